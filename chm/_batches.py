@@ -31,10 +31,8 @@ def _rehearse(real: Strategy, question: Question, size: int, rng: Generator) -> 
             imagined[arm] = np.array([question.imagined_mean(real.run, arm, rng)])
         strategy.run.record(arm, Summary.of(imagined[arm]))
         strategy.stopping.update(strategy.stopping_state, strategy.run, arm, imagined[arm])
-        strategy.run.cleared[:, arm], strategy.run.settled[:] = (
-            real.run.cleared[:, arm],
-            real.run.settled,
-        )
+        strategy.run.cleared[:, arm] = real.run.cleared[:, arm]
+        strategy.run.settled[:] = real.run.settled
         strategy.sampling.update(strategy.sampling_state, strategy.run, arm)
 
 

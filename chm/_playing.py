@@ -157,10 +157,8 @@ class Player:
             began = time.perf_counter()
             verdict, waiting = loop(*game, rng, waiting, until)
             if waiting != _NO_ARM:
-                source.blocks[waiting], source.left[waiting] = (
-                    self.arms[waiting].sample(rng, _BLOCK),
-                    _BLOCK,
-                )
+                source.blocks[waiting] = self.arms[waiting].sample(rng, _BLOCK)
+                source.left[waiting] = _BLOCK
             elif verdict != GO_ON or until == self.setup.max_samples:
                 return int(verdict)
             elif time.perf_counter() - began < 0.025:
@@ -171,10 +169,8 @@ class Player:
         ready = self.ready
         if not hasattr(ready, "start"):
             ready.stride, (ready.start, ready.obstacle) = 16, _starter(self.setup, self.arms)
-        counts, verdicts = (
-            np.zeros((len(seeds), len(self.arms)), np.int64),
-            np.zeros(len(seeds), np.int64),
-        )
+        counts = np.zeros((len(seeds), len(self.arms)), np.int64)
+        verdicts = np.zeros(len(seeds), np.int64)
         rng = np.random.default_rng(0)
         for number, seed in enumerate(seeds):
             # numba is slow to take in a new generator, so we reseed the one that it knows.

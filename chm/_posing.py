@@ -73,10 +73,8 @@ def labelled(arms: Any, name: str = "arms") -> tuple[tuple[Hashable, ...], list[
 def pose(
     n_arms: int, target: Any, family: Any, delta: Any = 0.05, tolerance: Any = 0.0
 ) -> Question:
-    delta, tolerance = (
-        _checks.error_rate(delta),
-        _checks.positive("tolerance", tolerance, or_zero=True),
-    )
+    delta = _checks.error_rate(delta)
+    tolerance = _checks.positive("tolerance", tolerance, or_zero=True)
     if family is not None:
         _checks.plug_in(
             "family", family, ("within_range",), "chm.Bernoulli() or chm.Gaussian(sigma)"

@@ -105,10 +105,8 @@ def read_ledger(
         outcomes
     ):  # A Series names its coordinates.
         target = target[list(outcomes)]
-    wanted, listed_arms = (
-        Wanted(arm, outcomes, count),
-        () if all_arms is None else arm_labels(all_arms),
-    )
+    wanted = Wanted(arm, outcomes, count)
+    listed_arms = () if all_arms is None else arm_labels(all_arms)
     reading = _reading(pose(1, target, **asked), wanted, missing, success, decimal)
     if reading.width > 1 and not outcomes and (arm is not None or not isinstance(data, Mapping)):
         raise ValueError(

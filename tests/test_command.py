@@ -38,14 +38,11 @@ def test_json(run):
         "check deliveries.csv --above 0.5 --all-arms Oslo,Leeds,Porto,Zürich --next 50 --json"
     )
     report = json.loads(out, parse_constant=pytest.fail)
-    assert (report["decision"], report["n_samples"]) == ("undecided", 360) and report[
-        "p_value"
-    ] > 0.05
+    assert (report["decision"], report["n_samples"]) == ("undecided", 360)
+    assert report["p_value"] > 0.05
     assert report["arms"][0] == {"label": "Oslo", "count": 0, "mean": None, "low": 0, "high": 1}
-    assert (
-        sum(report["next"].values()) == 50
-        and report["next"]["Oslo"] > 0 == report["next"]["Zürich"]
-    )
+    assert sum(report["next"].values()) == 50
+    assert report["next"]["Oslo"] > 0 == report["next"]["Zürich"]
 
 
 @pytest.mark.parametrize(

@@ -94,9 +94,8 @@ def test_sample_files():
     labels = chm.check(DATA / "labels.csv", LATE)
     assert set(labels.arms) == {"NA", "N/A", "None", "01", "1"} and (labels.counts == 3).all()
     weights = chm.check(DATA / "weights.csv", 500, family=chm.Gaussian(2))
-    assert weights.decision == "feasible" and weights.means == pytest.approx(
-        [496.739, 502.003], abs=5e-4
-    )
+    assert weights.decision == "feasible"
+    assert weights.means == pytest.approx([496.739, 502.003], abs=5e-4)
 
 
 def test_frames_and_mappings():

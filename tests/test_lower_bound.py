@@ -60,10 +60,8 @@ def test_linear_program(name):
 @given(st.lists(st.floats(0, 1), min_size=1, max_size=6), st.floats(1e-6, 1 - 1e-6), st.randoms())
 def test_weights_are_shares_that_follow_their_arms(means, target, random):
     order = random.sample(range(len(means)), len(means))
-    bound, shuffled = (
-        chm.lower_bound(means, target),
-        chm.lower_bound([means[a] for a in order], target),
-    )
+    bound = chm.lower_bound(means, target)
+    shuffled = chm.lower_bound([means[a] for a in order], target)
     assert bound.weights.min() >= 0 and bound.weights.sum() == pytest.approx(1)
     assert shuffled.weights == pytest.approx(bound.weights[order])
     assert shuffled.characteristic_time == pytest.approx(bound.characteristic_time)

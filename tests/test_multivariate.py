@@ -42,10 +42,8 @@ def test_default_rule_samples(case):
         reps=200,
         rng=0,
     )
-    assert (
-        runs.stopping_times.mean() <= 1.15 * case["default_rule_samples"]
-        and runs.error_rate <= 0.01
-    )
+    assert runs.stopping_times.mean() <= 1.15 * case["default_rule_samples"]
+    assert runs.error_rate <= 0.01
 
 
 @pytest.mark.parametrize("seed", range(24))
@@ -76,10 +74,8 @@ def test_one_big_linear_program(seed):
 def test_the_short_list_of_sets_loses_nothing_on_a_lattice(dimension):
     rng = np.random.default_rng(0)
     for _ in range(150):
-        points, weights = (
-            rng.integers(-2, 3, (10, dimension)).astype(float),
-            rng.dirichlet(np.ones(10) / 2),
-        )
+        points = rng.integers(-2, 3, (10, dimension)).astype(float)
+        weights = rng.dirichlet(np.ones(10) / 2)
         short, full = (
             (replies_if_feasible(points, weights, s).costs() @ weights).min()
             for s in (None, _all_subsets(10))
@@ -195,23 +191,18 @@ def test_logs_of_groups():
             {source: groups * 200 for source, groups in SOURCES.items()}, SHARES, tolerance=0.1
         ),
     ]
-    assert {str(result) for result in results} == {str(results[0])} and results[
-        0
-    ].decision == "feasible"
+    assert {str(result) for result in results} == {str(results[0])}
+    assert results[0].decision == "feasible"
     with pytest.raises(ValueError, match=r"line 3, column 'group'.*does not name the group 'z'"):
         chm.check(io.StringIO("source,group\nnorth,a\nnorth,z\n"), SHARES, tolerance=0.1)
 
 
 def test_mixtures_are_certified_and_errors_rare():
     """Targets on a face of the hull, and just beyond the tolerance, at a large δ."""
-    truth, options = (
-        np.array([[0.8, 0.2, 0], [0.2, 0.3, 0.5]]),
-        {"tolerance": 0.2, "delta": 0.2, "family": chm.Categorical()},
-    )
-    arms, misses = (
-        [stats.multinomial(1, p).rvs(5000, random_state=0).argmax(axis=1) for p in truth],
-        0,
-    )
+    truth = np.array([[0.8, 0.2, 0], [0.2, 0.3, 0.5]])
+    options = {"tolerance": 0.2, "delta": 0.2, "family": chm.Categorical()}
+    arms = [stats.multinomial(1, p).rvs(5000, random_state=0).argmax(axis=1) for p in truth]
+    misses = 0
     shares = np.array([np.bincount(arm, minlength=3) / len(arm) for arm in arms])
     for seed in range(15):
         result = chm.decide(arms, shares.mean(axis=0), rng=seed, **options)

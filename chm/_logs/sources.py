@@ -88,10 +88,8 @@ def _refuse_bad_row(layout: Layout) -> NoReturn:
 
 
 def _file_blocks(layout: Layout) -> Iterator[Iterable[tuple[Any, ...]]]:
-    rows, pick = (
-        itertools.islice(layout.table.rows(), layout.skip, None),
-        itemgetter(*layout.columns),
-    )
+    rows = itertools.islice(layout.table.rows(), layout.skip, None)
+    pick = itemgetter(*layout.columns)
     is_text = not isinstance(layout.table, Worksheet)
     try:
         while block := list(filter(None, chunk := list(itertools.islice(rows, _BLOCK)))) or chunk:

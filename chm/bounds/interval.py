@@ -18,10 +18,8 @@ def split_extremes(
     family: ExponentialFamily, lowest: float, highest: float, low: float, high: float
 ) -> tuple[float, float]:
     """For a feasible target: the best share for the lowest arm, and the evidence per sample."""
-    a_lowest, b_lowest = (
-        denial_cost(family, lowest, high, LOW),
-        denial_cost(family, lowest, low, HIGH),
-    )
+    a_lowest = denial_cost(family, lowest, high, LOW)
+    b_lowest = denial_cost(family, lowest, low, HIGH)
     if a_lowest <= b_lowest:
         return 1.0, a_lowest
     a_highest = denial_cost(family, highest, high, LOW)

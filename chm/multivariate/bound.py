@@ -47,10 +47,8 @@ def space_oracle(points: Floats, precision: float = 1e-9) -> tuple[float, Floats
     if feasible and is_on_boundary(points):
         return math.inf, weights
     if feasible:
-        replies, demands = (
-            partial(replies_if_feasible, sets=cut_off_sets(points)),
-            np.empty((0, size)),
-        )
+        replies = partial(replies_if_feasible, sets=cut_off_sets(points))
+        demands = np.empty((0, size))
     else:
         replies, demands = partial(replies_if_infeasible), np.diag((points**2).sum(axis=1) / 2)
 
