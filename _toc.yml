@@ -29,17 +29,19 @@ parts:
     chapters:
       - file: nbs/further/interval_bound
       - file: nbs/further/interval_rules
+      - file: nbs/further/one_sided
       - file: nbs/further/mixtures
       - file: nbs/further/evidence
       - file: nbs/further/confidence
       - file: nbs/further/bounded
       - file: nbs/further/unknown_variance
+      - file: nbs/further/exploration
       - file: nbs/further/index_rule
       - file: nbs/further/efficiency
       - file: nbs/further/audit
       - file: nbs/further/comparison
         sections:
-          - file: nbs/further/exploration
+          - file: nbs/further/round_robin
           - file: nbs/further/lucb
           - file: nbs/further/track_and_stop
           - file: nbs/further/apt
@@ -72,6 +74,8 @@ parts:
           - file: nbs/machinery/family
           - file: nbs/machinery/pairing
           - file: nbs/machinery/question
+          - file: nbs/machinery/scalar_question
+          - file: nbs/machinery/point_question
           - file: nbs/machinery/space_question
           - file: nbs/machinery/share_question
           - file: nbs/machinery/floor
@@ -96,6 +100,7 @@ parts:
           - file: nbs/machinery/logs/cells
           - file: nbs/machinery/logs/tally
           - file: nbs/machinery/logs/sources
+          - file: nbs/machinery/logs/labels
       - file: nbs/machinery/result
         sections:
           - file: nbs/machinery/wording
@@ -104,7 +109,9 @@ parts:
       - file: nbs/machinery/command/main
         sections:
           - file: nbs/machinery/command/arguments
+          - file: nbs/machinery/command/reports
           - file: nbs/machinery/command/module
+          - file: nbs/machinery/command/transcript
   - caption: Reference
     chapters:
       - file: nbs/reference/api

@@ -13,12 +13,13 @@ __all__ = ['decide', 'simulate', 'lower_bound', 'check', 'Experiment', 'Result',
 from importlib import import_module
 from typing import TYPE_CHECKING
 
+from .sampling.round_robin import RoundRobin
+
 from ._misfit import MisfitWarning
 from .families import Bernoulli, Exponential, Gaussian, Poisson
 from .problem import HIGH, LOW, Decision, Interval, above, below
 from .rules import Run, SamplingRule, StoppingRule
 from .sampling.apt import APT
-from .sampling.exploration import RoundRobin
 from .sampling.index import IndexRule
 from .sampling.lucb import LUCB
 from .sampling.thompson import ThompsonCHM

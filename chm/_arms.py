@@ -70,9 +70,9 @@ def replayable(question: Question, label: Hashable, arm: Any) -> Pilot | Distrib
         return distribution
     if not question.could_be_sample(arm):
         raise TypeError(
-            f"arm {_checks.shown(label)} is {_checks.shown(arm)}. decide takes callables, "
-            "frozen SciPy "
-            "distributions or arrays of outcomes; simulate takes means, or distributions or arrays"
+            f"arm {_checks.shown(label)} is {_checks.shown(arm)}. decide takes callables, frozen "
+            "SciPy distributions or arrays of outcomes; simulate takes means, or distributions "
+            "or arrays"
             + ". For a range of one mean, use chm.Interval(low, high)"
             * bool(question.outcome_shape)
         )

@@ -5,9 +5,8 @@
 # %% auto #0
 __all__ = ['FAMILIES', 'Trap', 'traps', 'Hostile', 'distributions', 'Verdict', 'judge', 'audit', 'miss_rates']
 
-# %% ../nbs/further/audit.ipynb #73779c06
+# %% ../nbs/further/audit.ipynb #8b243416
 import itertools
-import math
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
 from typing import Any, NamedTuple
@@ -19,6 +18,7 @@ from scipy import stats
 import chm
 from .problem import HIGH, LOW, direction
 from .rules import Run, SamplingRule
+from .sampling.exploration import best_in_question
 
 # %% ../nbs/further/audit.ipynb #e6144433
 class Trap(NamedTuple):
@@ -54,13 +54,8 @@ class Hostile(SamplingRule):
     def choose(self, state: None, run: Run, rng: Generator) -> int:
         if not self.claim_is_true and not run.settled[1 - self.claim]:
             return len(run.counts) - 1
-        best, closest = 0, -math.inf
-        for arm in range(len(run.counts)):
-            support = run.support[self.claim, arm]
-            closeness = -support if self.claim_is_true else support
-            if not run.cleared[self.claim, arm] and closeness > closest:
-                best, closest = arm, closeness
-        return best
+        sign = -1 if self.claim_is_true else 1
+        return best_in_question(run, self.claim, run.support[self.claim], sign)
 
 # %% ../nbs/further/audit.ipynb #5aac5217
 FAMILIES = [

@@ -55,9 +55,8 @@ class Family:
 
     def admits(self, values: Any) -> Flags:
         """Which of `values`, an array or one float, could be outcomes."""
-        inside: Flags = (values >= max(self.lowest, -_LARGEST)) & (
-            values <= min(self.highest, _LARGEST)
-        )
+        least, most = max(self.lowest, -_LARGEST), min(self.highest, _LARGEST)
+        inside: Flags = (values >= least) & (values <= most)
         if self.whole_outcomes:
             inside = inside & (values == np.floor(values))
         return inside

@@ -113,12 +113,11 @@ class Ledger:
         decided_at = run.n_samples() if self.decided_at is None else self.decided_at
         headline = _wording.headline(decision, decided_at, run.problem.delta, p_value)
         later = run.n_samples() - decided_at
-        notes = self.notes + [
-            f"The decision stands. The table also counts {later:,} later samples."
-        ] * (later > 0)
-        caution = ["Caution: the data contradict the family, so this may be wrong."] * bool(
-            self.warned
-        )
+        sentences = [found.sentences[0], headline, *found.sentences[1:], *self.notes]
+        if later > 0:
+            sentences.append(f"The decision stands. The table also counts {later:,} later samples.")
+        if self.warned:
+            sentences.append("Caution: the data contradict the family, so this may be wrong.")
         return Result(
             decision,
             labels,
@@ -127,7 +126,7 @@ class Ledger:
             p_value,
             tuple(labels[arm] for arm in found.witnesses),
             found.mixture,
-            (found.sentences[0], headline, *found.sentences[1:], *notes, *caution),
+            tuple(sentences),
             question,
             partial(_intervals, question, [self._data(arm) for arm in range(len(labels))]),
         )

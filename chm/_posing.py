@@ -11,10 +11,12 @@ from collections.abc import Hashable, Iterable, Mapping
 from dataclasses import dataclass
 from typing import Any
 
+from ._scalar_question import ScalarQuestion, scalar_problem
+from .multivariate._space_question import space_question
+
 from . import _checks
-from ._question import Question, ScalarQuestion, scalar_problem
+from ._question import Question
 from .families import Bernoulli
-from .multivariate._question import space_question
 from .multivariate._share_question import share_question
 from .multivariate.shares import Categorical
 from .problem import Interval

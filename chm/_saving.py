@@ -28,9 +28,9 @@ from .multivariate.best_response import BestResponse
 from .multivariate.shares import Categorical
 from .problem import Interval
 from .sampling.apt import APT
-from .sampling.exploration import RoundRobin
 from .sampling.index import IndexRule
 from .sampling.lucb import LUCB
+from .sampling.round_robin import RoundRobin
 from .sampling.thompson import ThompsonCHM
 from .sampling.tracking import TrackAndStop
 from .sampling.two_step import TwoStep
@@ -46,7 +46,9 @@ _SAMPLING = IndexRule, ThompsonCHM, RoundRobin, LUCB, TrackAndStop, APT, TwoStep
 _STOPPING = Evidence, Box, ProvedThreshold, PaperThreshold, EmpiricalThreshold
 # Loading builds nothing but these.
 _PARTS: dict[str, Any] = {cls.__name__: cls for cls in (*_FAMILIES, *_SAMPLING, *_STOPPING)}
-_BIT_GENERATORS = "PCG64", "PCG64DXSM", "MT19937", "Philox", "SFC64"
+_BIT_GENERATORS = {
+    name: getattr(np.random, name) for name in ["PCG64", "PCG64DXSM", "MT19937", "Philox", "SFC64"]
+}
 
 
 class Saved(NamedTuple):
@@ -191,9 +193,7 @@ def _unpack(content: dict[str, Any], own: dict[str, Any]) -> Saved:
     labels = arm_labels([_restored(label) for label in content["arms"]])
     target = _build_target(content["target"])
     question = pose(len(labels), target, family, content["delta"], content["tolerance"])
-    bits = {name: getattr(np.random, name) for name in _BIT_GENERATORS}[
-        content["rng"]["bit_generator"]
-    ]()
+    bits = _BIT_GENERATORS[content["rng"]["bit_generator"]]()
     bits.state = content["rng"]
     history = [
         (arm, checked_outcomes(question, labels[arm], [*map(_restored, told)]))

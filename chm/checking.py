@@ -5,30 +5,23 @@
 # %% auto #0
 __all__ = ['read_ledger', 'check']
 
-# %% ../nbs/machinery/logs/checking.ipynb #83b9ba67
+# %% ../nbs/machinery/logs/checking.ipynb #d30c03d1
 import os
-import re
 from collections.abc import Hashable, Mapping
 from typing import Any
+
+from ._logs.labels import natural_order, warn_of_odd_labels
 
 from . import _checks
 from ._ledger import Ledger, warn_caller
 from ._logs.header import Wanted
-from ._logs.sources import from_file, from_frame, from_mapping, warn_of_odd_labels
+from ._logs.sources import from_file, from_frame, from_mapping
 from ._logs.tally import Reading, Tally
 from ._posing import Setup, arm_labels, pose
 from ._question import Question
 from ._tables import listed
 from .families import Bernoulli
 from .result import Result
-
-
-def _natural_order(label: Hashable) -> tuple[Any, ...]:
-    """Sorts "line 2" before "line 10"."""
-    if isinstance(label, int | float):
-        return (["", label], "")
-    parts = re.split(r"([0-9]{1,18})", str(label).casefold())
-    return ([int(part) if odd % 2 else part for odd, part in enumerate(parts)], repr(label))
 
 
 def _gather(data: Any, wanted: Wanted, reading: Reading) -> tuple[Tally, dict[Hashable, Hashable]]:
@@ -49,7 +42,7 @@ def _gather(data: Any, wanted: Wanted, reading: Reading) -> tuple[Tally, dict[Ha
             "data must be a path, a data frame or a mapping from arm to outcomes, not "
             f"{_checks.shown(data)}"
         )
-    return tally, {label: label for label in sorted(tally.values, key=_natural_order)}
+    return tally, {label: label for label in sorted(tally.values, key=natural_order)}
 
 # %% ../nbs/machinery/logs/checking.ipynb #705aa122
 def _reading(
@@ -61,8 +54,8 @@ def _reading(
     _checks.require(
         len(wanted.outcomes) in (0, width),
         f"this target needs {width} outcome column{'s' * (width > 1)}, not "
-        f"{len(wanted.outcomes)}; for a range "
-        "of one outcome, use chm.Interval(low, high) or --between",
+        f"{len(wanted.outcomes)}; for a range of one outcome, use chm.Interval(low, high) or "
+        "--between",
     )
     _checks.require(
         not has_count or family.totals_suffice,
@@ -94,16 +87,11 @@ def read_ledger(
     all_arms: Any,
     **asked: Any,
 ) -> Ledger:
-    outcomes = (
-        ()
-        if outcome is None
-        else tuple(outcome)
-        if isinstance(outcome, list | tuple)
-        else (outcome,)
-    )
-    if hasattr(target, "iloc") and set(target.index) == set(
-        outcomes
-    ):  # A Series names its coordinates.
+    outcomes = tuple(outcome) if isinstance(outcome, list | tuple) else (outcome,)
+    if outcome is None:
+        outcomes = ()
+    # A Series names its coordinates.
+    if hasattr(target, "iloc") and set(target.index) == set(outcomes):
         target = target[list(outcomes)]
     wanted = Wanted(arm, outcomes, count)
     listed_arms = () if all_arms is None else arm_labels(all_arms)

@@ -98,9 +98,9 @@ def decide(
                 outcomes = checked_outcomes(question, label, observe[label]())
                 if len(outcomes) != 1:
                     raise ValueError(
-                        f"arm {_checks.shown(label)} returned {len(outcomes)} outcomes, "
-                        "not one; for "
-                        "batches use an Experiment, and for vectors give the target as a point"
+                        f"arm {_checks.shown(label)} returned {len(outcomes)} outcomes, not one; "
+                        "for batches use an Experiment, and for vectors give the target as a "
+                        "point"
                     )
                 experiment._record(experiment._positions[label], outcomes)
                 bar.update()

@@ -124,8 +124,7 @@ class Experiment(Printable):
         ledger.conclude()
         self._verdict, self._entered = ledger.verdict, len(self._history)
 
-        # A wrong family is worth hearing about early, so look each time that the arm's count
-        # doubles.
+        # A wrong family is worth hearing about early, so look whenever the arm's count doubles.
         count = int(ledger.strategy.run.counts[position])
         if count >= 16 and count.bit_length() > (count - len(outcomes)).bit_length():
             ledger.check_fit(position)

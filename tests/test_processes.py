@@ -49,7 +49,7 @@ print(chm.__file__, chm.simulate([0.4, 0.6], 0.5, **options).counts)
     assert run() == (["saved"], "[[3 2]]")
     assert run() == (["loaded"], "[[3 2]]")
 
-    rule = tmp_path / "chm/sampling/exploration.py"
+    rule = tmp_path / "chm/sampling/round_robin.py"
     rule.write_text(rule.read_text().replace("return int(run.counts.argmin())", "return 1"))
     assert run() == (["saved"], "[[0 5]]")
     assert len(list(tmp_path.rglob("*.nbi"))) == 1

@@ -17,9 +17,8 @@ import numpy as np
 
 from .._checks import shown
 
-_WORDS = dict.fromkeys(["true", "yes", "y", "t"], 1.0) | dict.fromkeys(
-    ["false", "no", "n", "f"], 0.0
-)
+_WORDS = dict.fromkeys(["true", "yes", "y", "t"], 1.0)
+_WORDS |= dict.fromkeys(["false", "no", "n", "f"], 0.0)
 _GAPS = {"", "na", "n/a", "#n/a", "<na>", "nan", "nat", "null", "none", "-"}
 
 
@@ -129,8 +128,7 @@ class Spellings:
         if _spelling(cell) != _spelling(self.failure):
             raise CellError(
                 column,
-                f"{shown(cell)} is neither the success, {shown(self.success)}, nor the "
-                "other outcome, "
-                f"{shown(self.failure)}; there must be just two spellings",
+                f"{shown(cell)} is neither the success, {shown(self.success)}, nor the other "
+                f"outcome, {shown(self.failure)}; there must be just two spellings",
             )
         return 0.0

@@ -64,17 +64,13 @@ class Tally:
             return None
         if self.spellings:
             return self.spellings.read(column, cell)
-        if is_yes_or_no(cell) and (self.reading.family.lowest, self.reading.family.highest) != (
-            0,
-            1,
-        ):
-            raise CellError(
-                column, f"{shown(cell)} is not a number, as {self.reading.family!r} needs"
-            )
+        family = self.reading.family
+        if is_yes_or_no(cell) and (family.lowest, family.highest) != (0, 1):
+            raise CellError(column, f"{shown(cell)} is not a number, as {family!r} needs")
         try:
             return self.numbers.read(column, cell)
         except CellError as error:
-            if self.reading.family.outcome_words() != "0 or 1" or "not a number" not in str(error):
+            if family.outcome_words() != "0 or 1" or "not a number" not in str(error):
                 raise
             raise CellError(
                 column,
@@ -118,8 +114,8 @@ class Tally:
             raise CellError(
                 column,
                 f"{value:.12g} is impossible for {family!r}, whose outcomes are "
-                f"{family.outcome_words()}; "
-                "correct it, choose another family, or if the rows are totals, use --count",
+                f"{family.outcome_words()}; correct it, choose another family, or if the rows are "
+                "totals, use --count",
             )
         if reading.has_count and not family.admits_total(value, size):
             raise CellError(
@@ -144,9 +140,8 @@ class Tally:
         if self.reading.has_count:
             size = self.numbers.read(last, cells[last])
             # A count such as 1.234 may yet turn out to mean 1234.
-            if (
-                size % 1 and (self.numbers.mark or len(readings_of(cells[last])) == 1)
-            ) or not 0 <= size <= 1e12:
+            is_fraction = size % 1 and (self.numbers.mark or len(readings_of(cells[last])) == 1)
+            if is_fraction or not 0 <= size <= 1e12:
                 raise CellError(
                     last,
                     f"the count must be a whole number from 0 to 1e12, not {shown(cells[last])}",

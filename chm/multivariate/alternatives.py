@@ -50,9 +50,8 @@ def cut_off_sets(points: Floats) -> Flags:
         sets.append(rows := above[usual])
         rows[within[usual]] = np.tile(choice, len(rows))
     crowded = np.flatnonzero(~usual)
-    for plane in crowded[
-        np.unique(np.hstack([above, within])[crowded], axis=0, return_index=True)[1]
-    ]:
+    _, distinct = np.unique(np.hstack([above, within])[crowded], axis=0, return_index=True)
+    for plane in crowded[distinct]:
         basis = np.linalg.svd(planes[plane][None])[2][1:]
         choices = cut_off_sets(units[within[plane]] @ basis.T)
         sets.append(rows := np.tile(above[plane], (len(choices), 1)))

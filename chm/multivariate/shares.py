@@ -52,11 +52,9 @@ def _upper_limit(hits: float, count: int, log_bar: float) -> float:
     def excess(p: float) -> float:
         return float(count * Bernoulli().divergence(share, p) - allowance)
 
-    return (
-        float(brentq(excess, max(share, 1e-300), edge))
-        if share < edge and excess(edge) > 0
-        else 1.0
-    )
+    if share >= edge or excess(edge) <= 0:
+        return 1.0
+    return float(brentq(excess, max(share, 1e-300), edge))
 
 
 def share_boxes(run: Run) -> tuple[Floats, Floats]:
@@ -84,9 +82,8 @@ def _least_miss(constraints: Any, bounds: Floats, equalities: Any, totals: Float
 def safest_mix(lower: Floats, upper: Floats, target: Floats) -> tuple[Floats, float]:
     """The mix whose worst possible miss is least, and that miss."""
     constraints = np.c_[np.r_[upper.T, -lower.T], -np.ones(2 * len(target))]
-    mix = _least_miss(constraints, np.r_[target, -target], [[1] * len(lower) + [0]], np.ones(1))[
-        :-1
-    ]
+    sums_to_one = [[1] * len(lower) + [0]], np.ones(1)
+    mix = _least_miss(constraints, np.r_[target, -target], *sums_to_one)[:-1]
     mix /= mix.sum()
     return mix, max((mix @ upper - target).max(), (target - mix @ lower).max())
 

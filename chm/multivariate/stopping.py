@@ -86,9 +86,9 @@ class SpaceEvidence(StoppingRule):
                 best[answer] = max(best[answer], bill.sum() - charge[answer])
 
         bar = -math.log(run.problem.delta)
-        return (
-            INFEASIBLE if best[INFEASIBLE] >= bar else FEASIBLE if best[FEASIBLE] >= bar else GO_ON
-        )
+        if best[INFEASIBLE] >= bar:
+            return INFEASIBLE
+        return FEASIBLE if best[FEASIBLE] >= bar else GO_ON
 
     def p_values(self, records: Records, run: Run) -> tuple[float, float]:
         return math.exp(-records.best[FEASIBLE]), math.exp(-records.best[INFEASIBLE])

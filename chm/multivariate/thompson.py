@@ -79,9 +79,8 @@ class SpaceThompson(SamplingRule):
         n_arms, dimension = run.means.shape
         _checks.require(
             n_arms > dimension,
-            f"ThompsonCHM() needs more arms than dimensions, not {n_arms} in {dimension}: "
-            "it could never "
-            "imagine the target feasible. Use BestResponse()",
+            f"ThompsonCHM() needs more arms than dimensions, not {n_arms} in {dimension}: it "
+            "could never imagine the target feasible. Use BestResponse()",
         )
 
     def choose(self, state: None, run: Run, rng: Generator) -> int:

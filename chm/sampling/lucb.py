@@ -17,6 +17,7 @@ from .._numerics.special import Floats
 from ..families import ExponentialFamily
 from ..problem import HIGH, LOW, direction
 from ..rules import Run
+from .exploration import best_in_question
 
 # %% ../../nbs/further/lucb.ipynb #42b67414
 def confidence_bound(
@@ -62,8 +63,4 @@ class LUCB:
     def choose(self, reach: Floats, run: Run, rng: Generator) -> int:
         claim = run.n_samples() % 2
         claim = 1 - claim if run.settled[claim] else claim
-        best, furthest = 0, -math.inf
-        for arm in range(run.problem.n_arms):
-            if not run.cleared[claim, arm] and reach[claim, arm] > furthest:
-                best, furthest = arm, reach[claim, arm]
-        return best
+        return best_in_question(run, claim, reach[claim])

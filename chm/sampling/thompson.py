@@ -5,8 +5,7 @@
 # %% auto #0
 __all__ = ['pick_claim', 'extreme_arm', 'ThompsonCHM']
 
-# %% ../../nbs/theory/thompson.ipynb #b0fb2551
-import math
+# %% ../../nbs/theory/thompson.ipynb #8c51794d
 from dataclasses import dataclass
 
 from numpy.random import Generator
@@ -17,7 +16,7 @@ from ..bounds.interval import split_extremes
 from ..problem import HIGH, LOW, direction
 from ..rules import Run
 from .conditioned import Conditioned, conditioned, draw_feasible
-from .exploration import neglected_arm
+from .exploration import best_in_question, neglected_arm
 
 # %% ../../nbs/theory/thompson.ipynb #0b605fdb
 def pick_claim(state: Conditioned, run: Run, theta: Floats, rng: Generator) -> int:
@@ -31,14 +30,8 @@ def extreme_arm(run: Run, theta: Floats, claim: int) -> int:
     if run.problem.tolerance == 0:
         return int(theta.argmin() if claim == LOW else theta.argmax())
     claim = 1 - claim if run.settled[claim] else claim
-    best = neglected_arm(run, claim)
-    if best >= 0:
-        return best
-    best, furthest = 0, -math.inf
-    for arm in range(len(theta)):
-        if not run.cleared[claim, arm] and direction(claim) * theta[arm] > furthest:
-            best, furthest = arm, direction(claim) * theta[arm]
-    return best
+    neglected = neglected_arm(run, claim)
+    return neglected if neglected >= 0 else best_in_question(run, claim, theta, direction(claim))
 
 # %% ../../nbs/theory/thompson.ipynb #8433a57e
 @dataclass(frozen=True)

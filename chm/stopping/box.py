@@ -71,18 +71,16 @@ class Box:
     def start(self, run: Run) -> Sureness:
         problem, n_arms = run.problem, run.problem.n_arms
         _pairing.one_parameter(self, problem.family)
-        first = _checks.number(
-            "the threshold", self.threshold(problem.delta, 1, n_arms), finite=False
-        )
+        first = self.threshold(problem.delta, 1, n_arms)
+        first = _checks.number("the threshold", first, finite=False)
         run.settled[:] = np.isinf(problem.claim_levels)
         return Sureness(np.full(n_arms, first), np.zeros((2, n_arms), bool), np.zeros(2, np.int64))
 
     def _is_sure(self, state: Sureness, run: Run, arm: int, nats: float) -> bool:
         if nats <= 0 or nats < state.bars[arm]:  # Thresholds never fall, so the old one will do.
             return False
-        state.bars[arm] = self.threshold(
-            run.problem.delta, int(run.counts[arm]), run.problem.n_arms
-        )
+        problem = run.problem
+        state.bars[arm] = self.threshold(problem.delta, int(run.counts[arm]), problem.n_arms)
         return bool(nats >= state.bars[arm])
 
     def update(self, state: Sureness, run: Run, arm: int, outcomes: Floats) -> None:

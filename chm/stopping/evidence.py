@@ -89,14 +89,14 @@ class Evidence(_pairing.WithPrior):
         run.evidence[run.settled] = math.inf
         settling_bar = -math.log(problem.delta)
         clearing_bar = settling_bar + math.log(max(np.isfinite(problem.clearing_levels).sum(), 1))
-        records = run.evidence.copy(), np.zeros((2, n_arms))
         return Books(
-            tuple(tests * 4)[:4],
-            len(levels),
-            new_pool(n_arms),
-            *records,
-            settling_bar,
-            clearing_bar,
+            tests=tuple(tests * 4)[:4],
+            n_tests=len(levels),
+            pool=new_pool(n_arms),
+            best_pooled=run.evidence.copy(),
+            best_against=np.zeros((2, n_arms)),
+            settling_bar=settling_bar,
+            clearing_bar=clearing_bar,
         )
 
     def update(self, books: Books, run: Run, arm: int, outcomes: Floats) -> None:
