@@ -29,6 +29,8 @@ sphinx:
     nb_merge_streams: true
     autodoc_typehints: none
     autodoc_member_order: bysource
+    default_role: py:obj
+    napoleon_preprocess_types: true
     napoleon_use_rtype: false
     napoleon_use_param: false
     napoleon_use_ivar: true

@@ -61,9 +61,10 @@ parts:
       - file: nbs/further/multivariate/share_sampling
   - caption: The machinery
     chapters:
-      - file: nbs/machinery/numerics/special
-        title: Numerics
+      - file: nbs/machinery/overview
+      - file: nbs/machinery/numerics/overview
         sections:
+          - file: nbs/machinery/numerics/special
           - file: nbs/machinery/numerics/tails
           - file: nbs/machinery/numerics/truncation
           - file: nbs/machinery/numerics/distributions

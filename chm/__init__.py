@@ -13,8 +13,6 @@ __all__ = ['decide', 'simulate', 'lower_bound', 'check', 'Experiment', 'Result',
 from importlib import import_module
 from typing import TYPE_CHECKING
 
-from .sampling.round_robin import RoundRobin
-
 from ._misfit import MisfitWarning
 from .families import Bernoulli, Exponential, Gaussian, Poisson
 from .problem import HIGH, LOW, Decision, Interval, above, below
@@ -22,6 +20,7 @@ from .rules import Run, SamplingRule, StoppingRule
 from .sampling.apt import APT
 from .sampling.index import IndexRule
 from .sampling.lucb import LUCB
+from .sampling.round_robin import RoundRobin
 from .sampling.thompson import ThompsonCHM
 from .sampling.tracking import TrackAndStop
 from .sampling.two_step import TwoStep

@@ -105,8 +105,17 @@ def draw_hull(
     ax.plot(*points.T, "o", color="C0")
     ax.plot(*target, "k*", markersize=11, label="target")
     for point, label in zip(points, labels, strict=False):
-        ax.annotate(plain(label), point, (5, 5), textcoords="offset points", parse_math=False)
-    ax.margins(0.14)
+        right, up = point >= points.mean(axis=0)  # Away from the hull.
+        ax.annotate(
+            plain(label),
+            point,
+            (4 if right else -4, 4 if up else -4),
+            textcoords="offset points",
+            horizontalalignment="left" if right else "right",
+            verticalalignment="bottom" if up else "top",
+            parse_math=False,
+        )
+    ax.margins(0.2)
     ax.set(title=title, xlabel="First coordinate")
     if (place := ax.get_subplotspec()) is None or place.is_first_col():
         ax.set_ylabel("Second coordinate")

@@ -76,6 +76,10 @@ class Question(ABC):
     @abstractmethod
     def plot_result(self, result: Any, ax: Any) -> Any: ...
 
+    def coordinates(self) -> list[str]:
+        """The names of an outcome's parts, if it has several."""
+        return []
+
     def misfit(self, data: Summary, outcomes: Floats) -> str | None:
         return misfit(self.problem.family, data, outcomes, self.problem.n_arms)
 

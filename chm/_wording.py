@@ -83,7 +83,8 @@ def feasible(
         ((claim, arm),) = witnesses.items()
         level = f"{_SIDES[claim]} {problem.claim_levels[claim]:.12g}"
         if problem.tolerance:
-            level += f", which is within the tolerance of {problem.clearing_levels[claim]:.12g}"
+            asked = problem.clearing_levels[claim]
+            level += f", which is within {problem.tolerance:.12g} of {asked:.12g}"
         return [
             f"At least one arm has a mean {level}.",
             f"The likeliest is {name(labels[arm])}, though the guarantee does not say which.",

@@ -10,11 +10,10 @@ import os
 from collections.abc import Hashable, Mapping
 from typing import Any
 
-from ._logs.labels import natural_order, warn_of_odd_labels
-
 from . import _checks
 from ._ledger import Ledger, warn_caller
 from ._logs.header import Wanted
+from ._logs.labels import natural_order, warn_of_odd_labels
 from ._logs.sources import from_file, from_frame, from_mapping
 from ._logs.tally import Reading, Tally
 from ._posing import Setup, arm_labels, pose

@@ -14,7 +14,7 @@ from typing import TYPE_CHECKING, Any, NoReturn
 import numpy as np
 
 from ._numerics.special import Floats, Ints
-from ._tables import Printable, Table, figures, plain
+from ._tables import Printable, Table, aligned, plain
 from .problem import Decision
 
 if TYPE_CHECKING:
@@ -33,8 +33,10 @@ class Result(Printable):
         "feasible", "infeasible" or "undecided". A result has no truth value, so compare this.
     arms : tuple
         The labels, in the order of the arrays.
-    counts, means : arrays
-        Each arm's number of samples and their average, which is NaN if there are none.
+    counts : array
+        Each arm's number of samples.
+    means : array
+        Each arm's average, which is NaN if it has no samples.
     p_value : float or None
         The least delta at which these data give this answer (if undecided, either answer). It is
         valid however often you look. None under `Box`, and for `Categorical` arms.
@@ -94,24 +96,26 @@ class Result(Printable):
         return np.sort(np.argsort(-self.counts, kind="stable")[:most])
 
     def _table(self, most_rows: int = _MOST_ROWS) -> Table:
-        rows = [
-            [
-                plain(self.arms[arm]),
-                int(self.counts[arm]),
-                *_estimates(self.means[arm], self.intervals[arm]),
-            ]
-            for arm in self._busiest(most_rows)
-        ]
+        shown, names = self._busiest(most_rows), self._question.coordinates()
+        estimates = iter(_estimates(self.means[shown], self.intervals[shown]))
+        rows = []
+        for arm in shown:
+            start = [plain(self.arms[arm]), f"{self.counts[arm]:,}"]
+            if not names:
+                rows.append([*start, *next(estimates)])
+            for name in names:
+                rows.append([*start, name, *next(estimates)])
+                start = ["", ""]
         sentences = list(self._sentences)
-        if len(rows) < len(self.arms):
-            sentences.append(f"The {len(rows)} most-sampled arms of {len(self.arms):,} are listed.")
+        if len(shown) < len(self.arms):
+            sentences.append(
+                f"The {len(shown)} most-sampled arms of {len(self.arms):,} are listed."
+            )
         return Table(["arm", "samples", *self._question.estimate_headings()], rows, sentences)
 
 
-def _estimates(mean: Any, interval: Floats) -> list[str]:
-    """A mean and its interval for each coordinate, with as many figures as the width deserves."""
-    cells = []
-    for value, (low, high) in zip(np.atleast_1d(mean), np.atleast_2d(interval), strict=True):
-        width = high - low
-        cells += [figures(value, width), f"{figures(low, width)} to {figures(high, width)}"]
-    return cells
+def _estimates(means: Floats, intervals: Floats) -> list[tuple[str, str]]:
+    """Each mean and its interval, with as many decimals as the narrowest interval deserves."""
+    lows, highs = intervals.reshape(-1, 2).T
+    texts = aligned(np.c_[means.ravel(), lows, highs].ravel().tolist(), float((highs - lows).min()))
+    return [(texts[at], f"{texts[at + 1]} to {texts[at + 2]}") for at in range(0, len(texts), 3)]

@@ -45,8 +45,14 @@ class Run(NamedTuple):
     ----------
     problem
         Has `family`, `n_arms`, `delta`, `tolerance`, `claim_levels` and `clearing_levels`.
-    counts, totals, means, squares : arrays of length K
-        Each arm's data. `squares` is taken about the mean, which is NaN before the first pull.
+    counts : array of length K
+        Each arm's number of samples.
+    totals : array of length K
+        The sum of each arm's outcomes.
+    means : array of length K
+        Each arm's average, which is NaN before its first pull.
+    squares : array of length K
+        Each arm's sum of squares about its average.
     support : array of shape (2, K)
         Each arm's evidence for each claim, in nats. Index it by `chm.LOW` or `chm.HIGH`.
     evidence : array of length 2

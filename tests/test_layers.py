@@ -2,6 +2,7 @@
 
 import ast
 import re
+from importlib.util import resolve_name
 from pathlib import Path
 
 ROOT = Path(__file__).parents[1]
@@ -25,10 +26,13 @@ def layer(name):
     return LAYERS[max(entries, key=len, default="__init__")]
 
 
-def imported_from_chm(path):
-    for node in ast.walk(ast.parse(path.read_text("utf-8"))):
+def imported_from_chm(module):
+    here = f"chm.{module}".rpartition(".")[0]
+    for node in ast.walk(ast.parse(MODULES[module].read_text("utf-8"))):
         if isinstance(node, ast.Import | ast.ImportFrom):
-            prefix = f"{node.module}." if isinstance(node, ast.ImportFrom) else ""
+            prefix = ""
+            if isinstance(node, ast.ImportFrom):
+                prefix = resolve_name("." * node.level + (node.module or ""), here) + "."
             for alias in node.names:
                 package, _, name = (prefix + alias.name).partition(".")
                 if package == "chm":
@@ -41,6 +45,6 @@ def test_the_table_lists_what_there_is():
 
 
 def test_no_module_imports_from_a_later_layer():
-    imports = [(module, name) for module in MODULES for name in imported_from_chm(MODULES[module])]
+    imports = [(module, name) for module in MODULES for name in imported_from_chm(module)]
     assert ("deciding", "experiment.Experiment") in imports
     assert [(module, name) for module, name in imports if layer(name) > layer(module)] == []

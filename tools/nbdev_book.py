@@ -1,26 +1,22 @@
 """Sphinx extension: turn nbdev `#|` directives into MyST-NB cell metadata, in memory only."""
 
-import ast
 import json
 import re
 from typing import Any
 
+import book_cells
+from book_cells import Cell, fold
 from sphinx.application import Sphinx
 
 DIRECTIVE = re.compile(r"\s*#\s*\|\s*([\w-]+):? *(.*)\n?")
-TAGS = {
-    "hide": "remove-cell",
-    "default_exp": "remove-cell",
-    "hide_input": "remove-input",
-    "code-fold": "hide-input",
-    "solution": "hide-cell",
-    "fig-cap": "hide-input",
-}
-KNOWN = {*TAGS, "export", "exporti", "slow"}
+TAGS = {"hide": "remove-cell", "hide_input": "remove-input"}
+KNOWN = {*TAGS, "default_exp", "export", "exporti", "slow", "code-fold", "solution", "fig-cap"}
+# These pages are for people who want an answer, so their checks run but are not shown.
+GUIDES = "nbs/index", "nbs/using/"
 
 
-def convert_cell(cell: dict[str, Any]) -> None:
-    text = "".join(cell["source"])
+def take_directives(cell: Cell) -> dict[str, str]:
+    text = book_cells.text_of(cell["source"])
     directives: dict[str, str] = {}
     while match := DIRECTIVE.match(text):
         # A repeated directive continues its text, so that a long caption can wrap.
@@ -28,29 +24,43 @@ def convert_cell(cell: dict[str, Any]) -> None:
         text = text[match.end() :]
     if unknown := directives.keys() - KNOWN:
         raise ValueError(f"unknown directives {sorted(unknown)}: nbdev would ignore them silently")
-
-    options: dict[str, Any] = {}
-    if caption := directives.get("fig-cap"):
-        options["figure"] = {"caption": caption}
-        options["image"] = {"alt": re.sub(r"[$\\]", "", caption)}
-        options["code_prompt_show"] = "Show the plotting code"
-    if "solution" in directives:
-        options |= {"code_prompt_show": "Show the solution", "code_prompt_hide": "Hide it"}
-    statements = ast.parse(text).body
-    if statements and all(isinstance(s, ast.Import | ast.ImportFrom) for s in statements):
-        directives["code-fold"], options["code_prompt_show"] = "", "Show the imports"
     cell["source"] = text
-    cell["metadata"]["tags"] = sorted({TAGS[name] for name in directives.keys() & TAGS.keys()})
-    cell["metadata"]["mystnb"] = options
+    cell["metadata"] = {"tags": [TAGS[name] for name in directives if name in TAGS], "mystnb": {}}
+    return directives
+
+
+def present(cell: Cell, directives: dict[str, str]) -> Cell:
+    code, metadata = cell["source"], cell["metadata"]
+    if "solution" in directives:
+        return book_cells.solution_dropdown(cell)
+    if caption := directives.get("fig-cap"):
+        metadata["mystnb"]["figure"] = {"caption": caption}
+        metadata["mystnb"]["image"] = {"alt": re.sub(r"[$\\]", "", caption)}
+    if not code:
+        metadata["tags"] = ["remove-input" if cell["outputs"] else "remove-cell"]
+    elif caption and "\n" in code:
+        fold(cell, "the plotting code")
+    elif book_cells.ends_in_table(code):
+        fold(cell, "the code for this table")
+    elif "code-fold" in directives:
+        fold(cell, "the code")
+    return cell
+
+
+def arranged(cells: list[Cell], docname: str) -> list[Cell]:
+    directives = {c["id"]: take_directives(c) for c in cells if c["cell_type"] == "code"}
+    for cell in (cell for cell in cells if cell["id"] in directives):
+        if docname.startswith(GUIDES):
+            cell["source"] = book_cells.without_asserts(cell["source"])
+        elif "default_exp" in directives[cell["id"]]:
+            book_cells.gather_imports(cells, cell)
+    return [present(c, directives[c["id"]]) if c["id"] in directives else c for c in cells]
 
 
 def convert(app: Sphinx, docname: str, source: list[str]) -> None:
     if str(app.env.doc2path(docname)).endswith(".ipynb"):
         notebook = json.loads(source[0])
-        for cell in notebook["cells"]:
-            if cell["cell_type"] == "code":
-                convert_cell(cell)
-        source[0] = json.dumps(notebook)
+        source[0] = json.dumps(notebook | {"cells": arranged(notebook["cells"], docname)})
 
 
 def drop_thebe(app: Sphinx, page: str, template: str, context: dict[str, Any], tree: Any) -> None:

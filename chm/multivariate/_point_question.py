@@ -27,6 +27,7 @@ _PUBLIC_RULES = "chm.sampling.", "chm.stopping.", BestResponse.__module__
 # %% ../../nbs/machinery/point_question.ipynb #c6b4cc91
 class PointQuestion(Question):
     counterparts: ClassVar[dict[Any, Any]]
+    headings: ClassVar = "", "mean"
 
     def _counterpart(self, rule: Any) -> Any:
         if not type(rule).__module__.startswith(_PUBLIC_RULES):
@@ -64,12 +65,11 @@ class PointQuestion(Question):
         ]
 
     def estimate_headings(self) -> list[str]:
-        interval = _wording.interval_heading(self.problem.delta)
-        return [text for name in self.coordinates() for text in (name, interval)]
+        return [*self.headings, _wording.interval_heading(self.problem.delta)]
 
     def plot_result(self, result: Any, ax: Any) -> Any:
         from chm._plotting import plot_plane
 
-        title = f"{result.decision.capitalize()}, with {self.estimate_headings()[1]}s"
+        title = f"{result.decision.capitalize()}, with {self.estimate_headings()[-1]}s"
         estimates = result.arms, result.means, result.intervals
         return plot_plane(*estimates, self.problem.point, self.coordinates(), title, ax)

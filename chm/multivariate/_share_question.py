@@ -51,6 +51,7 @@ class ShareQuestion(PointQuestion):
         RoundRobin(): RoundRobin(),
         Evidence(): ShareEvidence(),
     }
+    headings: ClassVar = "group", "share"
 
     @cached_property
     def positions(self) -> dict[Hashable, int]:

@@ -1,0 +1,80 @@
+"""Arrange a notebook's cells for reading. The notebook that a reader downloads is not changed."""
+
+import ast
+import re
+from typing import Any
+
+Cell = dict[str, Any]
+
+
+def text_of(lines: str | list[str]) -> str:
+    return "".join(lines)
+
+
+def fold(cell: Cell, what: str) -> None:
+    cell["metadata"]["tags"].append("hide-input")
+    cell["metadata"]["mystnb"] |= {
+        "code_prompt_show": f"Show {what}",
+        "code_prompt_hide": f"Hide {what}",
+    }
+
+
+def without_asserts(code: str) -> str:
+    """An assert that is a block's only statement stays, so that what is shown is still Python."""
+    tree = ast.parse(code)
+    blocks = [getattr(node, "body", None) for node in ast.walk(tree)]
+    hidden = {
+        number
+        for block in blocks
+        if isinstance(block, list)
+        and (block is tree.body or not all(isinstance(step, ast.Assert) for step in block))
+        for step in block
+        if isinstance(step, ast.Assert)
+        for number in range(step.lineno, (step.end_lineno or step.lineno) + 1)
+    }
+    kept = [line for number, line in enumerate(code.splitlines(), 1) if number not in hidden]
+    return "\n".join(kept).strip()
+
+
+def ends_in_table(code: str) -> bool:
+    match ast.parse(code).body[-1:]:
+        case [ast.Expr(ast.Call(ast.Name("Table")))]:
+            return True
+    return False
+
+
+def split_imports(code: str) -> tuple[str, str]:
+    """The imports that open a cell, and the rest."""
+    end, lines = 0, code.splitlines()
+    for statement in ast.parse(code).body:
+        if not isinstance(statement, ast.Import | ast.ImportFrom):
+            break
+        end = statement.end_lineno or statement.lineno
+    return "\n".join(lines[:end]), "\n".join(lines[end:]).strip()
+
+
+def gather_imports(cells: list[Cell], header: Cell) -> None:
+    """Move the imports of the code cells that follow `header` into it, behind one fold."""
+    imports = []
+    for cell in cells[cells.index(header) + 1 :]:
+        if cell["cell_type"] != "code":
+            break
+        opening, cell["source"] = split_imports(cell["source"])
+        imports.append(opening)
+    header["source"] = "\n\n".join(filter(None, imports))
+    fold(header, "the imports")
+
+
+def solution_dropdown(cell: Cell) -> Cell:
+    """A solution's opening comment becomes prose, above its code and what that printed."""
+    comment, code = re.findall(r"(?s)\A((?:#[^\n]*\n)*)(.*)", cell["source"])[0]
+    if not comment:
+        raise ValueError(f"a solution must open with a comment that gives the answer:\n{code}")
+    if any(output.get("name") != "stdout" for output in cell["outputs"]):
+        raise ValueError(f"a solution may print, and give no other output:\n{code}")
+    words = " ".join(line.removeprefix("#").strip() for line in comment.splitlines())
+    parts = [re.sub(r"([\\`*_$<\[])", r"\\\1", words), f"```python\n{code}\n```"]
+    if printed := "".join(text_of(output["text"]) for output in cell["outputs"]):
+        parts.append(f"```text\n{printed}```")
+    source = "\n\n".join(["````{dropdown} Solution", *parts, "````"])
+    return {"cell_type": "markdown", "id": cell["id"], "metadata": {}, "source": source}
