@@ -18,6 +18,7 @@ sphinx:
     - sphinx.ext.autodoc
     - sphinx.ext.napoleon
   local_extensions:
+    downloads: tools
     nbdev_book: tools
     run_notebooks: tools
   recursive_update: true

@@ -47,6 +47,7 @@ parts:
           - file: nbs/further/apt
           - file: nbs/further/two_step
       - file: nbs/further/own_rule
+      - file: nbs/further/own_stopping
   - caption: Several dimensions
     chapters:
       - file: nbs/further/multivariate/geometry
@@ -91,9 +92,14 @@ parts:
       - file: nbs/machinery/simulation
         sections:
           - file: nbs/machinery/playing
-          - file: nbs/machinery/compiling
-          - file: nbs/machinery/caching
+          - file: nbs/machinery/workers
           - file: nbs/machinery/progress
+      - file: nbs/machinery/compiling
+        sections:
+          - file: nbs/machinery/fingerprints
+          - file: nbs/machinery/caching
+          - file: nbs/machinery/sources
+          - file: nbs/machinery/interrupts
       - file: nbs/machinery/logs/checking
         sections:
           - file: nbs/machinery/logs/files

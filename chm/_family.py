@@ -68,11 +68,17 @@ class Family:
         return max(self.lowest, -_LARGEST) <= total / size <= min(self.highest, _LARGEST)
 
     def outcome_words(self) -> str:
+        if self.whole_outcomes and (self.lowest, self.highest) == (0, 1):
+            return "0 or 1"
+        if self.whole_outcomes and self.highest == math.inf:
+            return f"whole numbers, {self.lowest:g} or more"
         if self.whole_outcomes:
-            return "0 or 1" if self.highest == 1 else "whole numbers, 0 or more"
+            return f"whole numbers from {self.lowest:g} to {self.highest:g}"
         if self.highest < math.inf:
             return f"numbers from {self.lowest:g} to {self.highest:g}"
-        return "numbers from 0 to 1e100" if self.lowest == 0 else "finite numbers, within ±1e100"
+        if self.lowest > -math.inf:
+            return f"numbers from {self.lowest:g} to 1e100"
+        return "finite numbers, within ±1e100"
 
     def check_means(self, means: Floats) -> None:
         allowed = (means >= self.lowest) & (means <= self.highest) & (abs(means) <= _LARGEST)

@@ -77,10 +77,6 @@ class Ledger:
     def conclude(self) -> None:
         """Look for a verdict. The first one stands."""
         verdict = self.strategy.conclusion()
-        if verdict not in DECISIONS:
-            raise ValueError(
-                f"the stopping rule's verdict() must return 1, -1 or 0, not {verdict!r}"
-            )
         self.verdict = self.verdict or verdict
         if verdict and self.decided_at is None:
             self.decided_at = self.strategy.run.n_samples()
@@ -116,6 +112,8 @@ class Ledger:
         sentences = [found.sentences[0], headline, *found.sentences[1:], *self.notes]
         if later > 0:
             sentences.append(f"The decision stands. The table also counts {later:,} later samples.")
+        if not getattr(self.strategy.stopping, "_is_proved", False):
+            sentences.append("chm has no proof that this stopping rule keeps to that error rate.")
         if self.warned:
             sentences.append("Caution: the data contradict the family, so this may be wrong.")
         return Result(

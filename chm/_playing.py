@@ -5,11 +5,14 @@
 # %% auto #0
 __all__ = ['Starter', 'Arms', 'ModelledArms', 'BufferedArms', 'advance', 'Played', 'Player']
 
-# %% ../nbs/machinery/playing.ipynb #17f8b46b
+# %% ../nbs/machinery/playing.ipynb #774c81d1
 import copy
+import pickle
+import re
 import threading
 import time
 from collections.abc import Callable, Iterator, Sequence
+from functools import cached_property
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -19,6 +22,7 @@ from ._arms import Distribution, Pilot
 from ._family import Summary
 from ._numerics.special import Floats, Ints
 from ._posing import Setup
+from ._workers import pack
 from .rules import GO_ON, Strategy
 
 # %% ../nbs/machinery/playing.ipynb #ce7883eb
@@ -132,7 +136,7 @@ def _first_complaint(message: str) -> str:
         "No implementation",
     )
     found = [line for clue in clues for line in reversed(lines) if line.startswith(clue)]
-    return (found or lines or ["no reason given"])[0]
+    return re.sub(r" from '[^']*'", "", (found or lines or ["no reason given"])[0])  # No paths.
 
 # %% ../nbs/machinery/playing.ipynb #3bf05a6f
 class Played(NamedTuple):
@@ -148,7 +152,11 @@ class Player:
         self.setup, self.arms, self.ready = setup, arms, threading.local()
 
     def __reduce__(self) -> tuple[Any, ...]:
-        return Player, (self.setup, self.arms)
+        return _unpack_player, (self.packed_setup, self.arms)
+
+    @cached_property
+    def packed_setup(self) -> bytes:
+        return pack(self.setup)
 
     def _finish(self, loop: Any, game: Any, rng: Generator) -> int:
         (strategy, source, _), waiting, ready = game, _NO_ARM, self.ready
@@ -179,3 +187,7 @@ class Player:
             verdicts[number] = self._finish(loop, game, rng)
             counts[number] = game[0].run.counts
         return Played(counts, verdicts, ready.obstacle)
+
+
+def _unpack_player(packed_setup: bytes, arms: Arms) -> Player:
+    return Player(pickle.loads(packed_setup), arms)

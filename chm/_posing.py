@@ -11,13 +11,12 @@ from collections.abc import Hashable, Iterable, Mapping
 from dataclasses import dataclass
 from typing import Any
 
-from ._scalar_question import ScalarQuestion, scalar_problem
-from .multivariate._space_question import space_question
-
 from . import _checks
 from ._question import Question
+from ._scalar_question import ScalarQuestion, scalar_problem
 from .families import Bernoulli
 from .multivariate._share_question import share_question
+from .multivariate._space_question import space_question
 from .multivariate.shares import Categorical
 from .problem import Interval
 from .rules import Run, Strategy

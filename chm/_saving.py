@@ -20,7 +20,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from . import _checks
-from ._ledger import DECISIONS, checked_outcomes
+from ._ledger import DECISIONS, checked_outcomes, warn_caller
 from ._numerics.special import Floats
 from ._posing import Setup, arm_labels, pose
 from .families import Bernoulli, Exponential, Gaussian, Poisson
@@ -215,6 +215,8 @@ def read(path: str | os.PathLike[str], own: dict[str, Any]) -> Saved:
             )
         if given is not None and not name:
             raise ValueError(f"{path} already fixes its {keyword}; leave {keyword}= out")
+        if name and _describe(given) != content[keyword]:
+            warn_caller(f"{path} used {_checks.shown(name)} as its {keyword}, and you gave another")
     try:
         return _unpack(content, own)
     except (LookupError, TypeError, ValueError, AttributeError, OverflowError) as error:

@@ -19,7 +19,7 @@ from ._numerics.special import Floats
 from ._question import Findings, Question
 from .bounds.interval import oracle
 from .families import ExponentialFamily
-from .problem import HIGH, LOW, Interval, is_feasible
+from .problem import HIGH, LOW, Interval, direction, is_feasible
 from .rules import FEASIBLE, INFEASIBLE, Problem, Run, Strategy
 from .sampling.index import IndexRule
 from .stopping.confidence import confidence_interval
@@ -39,6 +39,12 @@ def scalar_problem(
     # With no finite end nothing is tested, and any level inside the range will do.
     centre = float(np.mean(finite or np.clip([family.lowest, family.highest], -1e100, 1e100)))
     return Problem(family, n_arms, delta, tolerance, (wide_high, wide_low), (high, low), centre)
+
+
+def _witness(run: Run, claim: int) -> int:
+    """The arm with most support, or if the stopping rule reports none, the extreme average."""
+    scores = run.support[claim] if run.support[claim].any() else direction(claim) * run.means
+    return int(np.where(run.counts > 0, scores, -math.inf).argmax())
 
 
 def _mixture(run: Run, witnesses: dict[int, int]) -> Floats:
@@ -125,9 +131,8 @@ class ScalarQuestion(Question):
             return Findings(_wording.infeasible(run))
         if verdict != FEASIBLE:
             return Findings(_wording.undecided(run, labels))
-        support = np.where(run.counts > 0, run.support, -math.inf)
         claims = [c for c in (LOW, HIGH) if math.isfinite(self.problem.claim_levels[c])]
-        witnesses = {claim: int(support[claim].argmax()) for claim in claims}
+        witnesses = {claim: _witness(run, claim) for claim in claims}
         mixture = _mixture(run, witnesses)
         sentences = _wording.feasible(run, labels, witnesses, mixture.tolist())
         return Findings(sentences, tuple(dict.fromkeys(witnesses.values())), mixture)

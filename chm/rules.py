@@ -39,7 +39,7 @@ MOST_NATS = 1e6
 
 
 class Run(NamedTuple):
-    """What the rules know. A sampling rule reads it, and a stopping rule fills in the last five.
+    """What the rules know. A sampling rule reads it, and a stopping rule may fill in the last five.
 
     Attributes
     ----------
@@ -99,7 +99,8 @@ class Run(NamedTuple):
             squares=np.zeros(shape),
             support=np.zeros(claims),
             evidence=np.zeros(2),
-            settled=np.zeros(2, bool),
+            # A claim about an infinite level needs no data. A point has no levels.
+            settled=np.isinf(getattr(problem, "claim_levels", (0, 0))),
             cleared=np.zeros(claims, bool),
             n_cleared=np.zeros(2, np.int64),
         )
@@ -117,11 +118,13 @@ class Run(NamedTuple):
         self.clock[0] += new.size
 
     def set_support(self, claim: int, arm: int, nats: float) -> None:
+        """Set one arm's support for a claim, and keep `evidence` as the sum over the arms."""
         nats = min(nats, MOST_NATS)
         self.evidence[claim] += nats - self.support[claim, arm]
         self.support[claim, arm] = nats
 
     def set_cleared(self, claim: int, arm: int, cleared: bool) -> None:
+        """Set whether one arm is cleared of a claim, and keep `n_cleared` in step."""
         if cleared != self.cleared[claim, arm]:
             self.cleared[claim, arm] = cleared
             self.n_cleared[claim] += 1 if cleared else -1
@@ -166,6 +169,7 @@ class SamplingRule(Protocol):
 
     def choose(self, state: Any, run: Run, rng: Generator) -> int:
         """Return an arm's position. Change no state here, or a saved run may resume differently."""
+        raise NotImplementedError("a sampling rule needs a method choose(state, run, rng)")
 
 # %% ../nbs/theory/rules.ipynb #dd8ad296
 class StoppingRule(Protocol):
@@ -194,6 +198,7 @@ class StoppingRule(Protocol):
 
     def verdict(self, state: Any, run: Run) -> int:
         """Return 1 for feasible, -1 for infeasible, or 0 to go on."""
+        raise NotImplementedError("a stopping rule needs a method verdict(state, run)")
 
 # %% ../nbs/theory/rules.ipynb #1574b71f
 class Strategy(NamedTuple):
@@ -210,7 +215,7 @@ class Strategy(NamedTuple):
 
     def next_arm(self, rng: Generator) -> int:
         arm = self.sampling.choose(self.sampling_state, self.run, rng)
-        if not 0 <= arm < self.run.problem.n_arms or arm != int(arm):
+        if arm is None or not 0 <= arm < self.run.problem.n_arms or arm != int(arm):
             raise ValueError("the sampling rule's choose() must return a position from 0 to K - 1")
         return int(arm)
 
@@ -220,4 +225,9 @@ class Strategy(NamedTuple):
         self.sampling.update(self.sampling_state, self.run, arm)
 
     def conclusion(self) -> int:
-        return self.stopping.verdict(self.stopping_state, self.run)
+        verdict = self.stopping.verdict(self.stopping_state, self.run)
+        if verdict is None or not (
+            verdict == GO_ON or verdict == FEASIBLE or verdict == INFEASIBLE
+        ):
+            raise ValueError("the stopping rule's verdict() must return 1, -1 or 0")
+        return int(verdict)

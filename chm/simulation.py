@@ -5,8 +5,7 @@
 # %% auto #0
 __all__ = ['Simulation', 'simulate']
 
-# %% ../nbs/machinery/simulation.ipynb #ba4b31af
-import math
+# %% ../nbs/machinery/simulation.ipynb #e8c40e26
 from collections.abc import Hashable, Iterator
 from dataclasses import dataclass
 from typing import TYPE_CHECKING, Any
@@ -21,9 +20,10 @@ from ._ledger import DECISIONS, warn_caller, warn_of_misfit
 from ._numerics.special import Floats, Ints
 from ._playing import Arms, Played, Player
 from ._posing import Setup, by_row, labelled, pose
-from ._progress import progress_bar
+from ._progress import progress_bar, ticking
 from ._question import Question
 from ._tables import Printable, Table, figures, plain
+from ._workers import chunk_sizes
 from .rules import GO_ON, SamplingRule, StoppingRule
 
 if TYPE_CHECKING:
@@ -98,20 +98,13 @@ def _known_arms(
     return arms, means
 
 
-def _chunk_sizes(reps: int, workers: int) -> Iterator[int]:
-    size, largest = 1.0, min(math.ceil(reps / (8 * workers)), 2000)
-    while reps > 0:
-        yield (taken := min(int(size), largest, math.ceil(reps / workers)))
-        reps, size = reps - taken, min(size * 2 ** (1 / workers), largest)
-
-
 def _play_all(setup: Setup, arms: Arms, reps: int, n_jobs: int, rng: Any) -> Iterator[Played]:
     import joblib  # Kept out of `import chm`.
 
     seeds = rng.bit_generator.seed_seq or np.random.SeedSequence(rng.integers(2**63))
     workers = joblib.parallel.get_active_backend()[0].effective_n_jobs(n_jobs)
     play = joblib.delayed(Player(setup, arms).play)
-    tasks = (play(seeds.spawn(size)) for size in _chunk_sizes(reps, max(workers, 1)))
+    tasks = (play(seeds.spawn(size)) for size in chunk_sizes(reps, max(workers, 1)))
     yield from joblib.Parallel(n_jobs=n_jobs, return_as="generator", batch_size=1)(tasks)
 
 # %% ../nbs/machinery/simulation.ipynb #eac54c91
@@ -165,7 +158,7 @@ def simulate(
     setup.begin()  # A rule that does not suit the problem says so here.
 
     chunks: list[Played] = []
-    with progress_bar(progress, "runs", reps) as bar:
+    with progress_bar(progress, "runs", reps) as bar, ticking(bar):
         for chunk in _play_all(setup, playable, reps, n_jobs, rng):
             if chunk.obstacle and not chunks:
                 warn_caller(

@@ -47,6 +47,9 @@ def test_workers_do_not_change_the_arrays():
 class Memory(NamedTuple):
     update: np.ndarray  # Fields may share a name with the package's methods.
 
+    def favourite(self, shift):
+        return favourite(shift)
+
 
 FAVOURITE = 0
 
@@ -66,7 +69,7 @@ class Remembering:
         state.update[0] += 1
 
     def choose(self, state, run, rng):
-        return favourite(self.threshold) if state.update[0] < 10 else 3
+        return state.favourite(self.threshold) if state.update[0] < 10 else 3
 
 
 def test_a_readers_rule_compiles_resets_and_is_never_stale(monkeypatch):

@@ -19,6 +19,11 @@ import chm
 
 ROOT = Path(__file__).parents[1]
 LONG_RUN = "chm.simulate([0.5, 0.9], 0.5, delta=1e-300, max_samples={}, reps={}, n_jobs={})"
+EDIT_THE_RULE = """
+import pathlib, chm.sampling.round_robin
+rule = pathlib.Path(chm.sampling.round_robin.__file__)
+rule.write_text(rule.read_text().replace("return 1", "return 0"))
+"""
 
 
 def test_the_cache_is_reused_and_never_stale(tmp_path):
@@ -54,10 +59,49 @@ print(chm.__file__, chm.simulate([0.4, 0.6], 0.5, **options).counts)
     assert run() == (["saved"], "[[0 5]]")
     assert len(list(tmp_path.rglob("*.nbi"))) == 1
 
+    # An edit after `import chm` must not file the loaded code under the new source's name.
+    code, usual = code.replace("import chm", f"import chm\n{EDIT_THE_RULE}"), code
+    assert run() == ([], "[[0 5]]")
+    code = usual
+
     # Root ignores permissions, so we put files where the cache's folders would have to be.
     shutil.rmtree(tmp_path / "chm/_jit/__pycache__")
     (blocked := tmp_path / "chm/_jit/__pycache__").touch()
-    assert run(HOME=str(blocked), XDG_CACHE_HOME=str(blocked)) == ([], "[[0 5]]")
+    assert run(HOME=str(blocked), XDG_CACHE_HOME=str(blocked)) == ([], "[[5 0]]")
+
+
+def test_a_reloaded_module_is_not_run_from_old_compiled_code():
+    code = """
+import importlib, warnings, chm
+before = chm.simulate([0.1, 0.9], 0.5, reps=2, rng=0)
+importlib.reload(chm._numerics.tournament)
+with warnings.catch_warnings(record=True, action="always") as caught:
+    after = chm.simulate([0.1, 0.9], 0.5, reps=2, rng=0)
+assert "tournament was reloaded" in str(caught[0].message) and (after.counts == before.counts).all()
+"""
+    subprocess.run([sys.executable, "-c", code], check=True)
+
+
+def test_workers_follow_an_edit_to_a_readers_module(tmp_path):
+    """The rule's list keeps it from compiling, which saves time and changes nothing here."""
+    (tmp_path / "my_rule.py").write_text("""
+import chm
+class Fixed(chm.SamplingRule):
+    def start(self, run): return []
+    def choose(self, state, run, rng): return 0
+""")
+    code = """
+import importlib, pathlib, chm, my_rule
+def pulls():
+    options = dict(sampling=my_rule.Fixed(), max_samples=5, reps=8, n_jobs=2)
+    return chm.simulate([0.4, 0.6], 0.5, **options).counts.sum(axis=0).tolist()
+assert pulls() == [40, 0]
+path = pathlib.Path(my_rule.__file__)
+path.write_text(path.read_text().replace("return 0", "return 0 + 1"))
+importlib.reload(my_rule)
+assert pulls() == [0, 40]
+"""
+    subprocess.run([sys.executable, "-W", "ignore", "-c", code], cwd=tmp_path, check=True)
 
 
 @pytest.mark.parametrize("jobs", [1, 2])

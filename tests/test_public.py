@@ -17,13 +17,12 @@ ROOT = Path(__file__).parents[1]
 README = (ROOT / "README.md").read_text("utf-8")
 
 
-@pytest.mark.parametrize("name", [name for name in chm.__all__ if callable(getattr(chm, name))])
+@pytest.mark.parametrize("name", ["chm", *chm.__all__])
 def test_docstring_example(name):
-    test = doctest.DocTestParser().get_doctest(
-        getattr(chm, name).__doc__, {"chm": chm}, name, None, 0
-    )
-    failed, attempted = doctest.DocTestRunner().run(test)
-    assert attempted > 0 == failed
+    docstring = getattr(chm, name, chm).__doc__ or ""
+    test = doctest.DocTestParser().get_doctest(docstring, {"chm": chm}, name, None, 0)
+    assert test.examples, f"{name} needs a docstring with an example"
+    assert doctest.DocTestRunner().run(test).failed == 0
 
 
 def test_the_api_page_lists_every_public_name():
@@ -40,7 +39,7 @@ def test_the_readme_example_prints_what_it_shows(capsys):
 
 
 def test_the_readme_commands_run(monkeypatch, tmp_path):
-    shutil.copy(ROOT / "tests/data/deliveries.csv", tmp_path)
+    shutil.copytree(ROOT / "tests/data", tmp_path / "tests/data")
     monkeypatch.chdir(tmp_path)
     commands = re.findall(r"(?m)^chm (.*)$", README)
     assert {main(shlex.split(command)) for command in commands} == {0}

@@ -93,7 +93,7 @@ def simulation() -> Iterator[Row]:
     for target, goal in [(0.25, 2), (0.9, 3)]:
         ours = round_cost(MEANS, target, delta=0.01, reps=1500, **PAPER)
         yield (
-            f"Thompson-CHM at γ = {target}: a round ÷ the floor",
+            f"Thompson-CHM at γ = {target}: a round ÷ the speed floor",
             f"{ratio(ours, floor):.2f}",
             f"≤ {goal}",
         )
@@ -104,7 +104,7 @@ def simulation() -> Iterator[Row]:
         round_cost(np.linspace(0.1, 0.7, size), 0.9, delta=0.01, reps=reps)
         for size, reps in [(7, 3000), (7000, 3)]
     )
-    yield "Default rule at γ = 0.9: a round ÷ the floor", f"{ratio(small, floor):.2f}", ""
+    yield "Default rule at γ = 0.9: a round ÷ the speed floor", f"{ratio(small, floor):.2f}", ""
     yield (
         "Default rule at γ = 0.9: a round at K = 7,000 ÷ at K = 7",
         f"{ratio(large, small):.2f}",
@@ -157,7 +157,7 @@ def experiments() -> Iterator[Row]:
         return lambda: seconds(lambda: play(400)) / 400
 
     yield (
-        "Experiment: an ask and a tell ÷ the floor",
+        "Experiment: an ask and a tell ÷ the speed floor",
         f"{ratio(ask_and_tell(0), floor):.0f}",
         "< 300",
     )
@@ -256,7 +256,7 @@ def hardware() -> str:
     return (
         f"Measured on {os.cpu_count()} cores ({processor}, {platform.system()}), with Python "
         f"{platform.python_version()}, NumPy {np.__version__}, SciPy {scipy.__version__} and numba "
-        f"{numba.__version__}. The floor was {floor_ns} ns."
+        f"{numba.__version__}. The speed floor was {floor_ns} ns."
     )
 
 

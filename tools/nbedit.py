@@ -1,5 +1,6 @@
-"""`nbedit.py open|save`: nbs/X.ipynb <-> .edit/X.py (percent format), keeping cell ids."""
+"""Edit nbs/X.ipynb as the text file .edit/X.py (percent format), keeping its cell ids."""
 
+import argparse
 import hashlib
 import sys
 from pathlib import Path
@@ -21,7 +22,10 @@ def digest(path: Path) -> str:
 
 
 def open_(ipynb: Path) -> None:
-    nb = nbformat.read(ipynb, as_version=4)
+    """A notebook that does not exist yet opens as a title and a summary."""
+    nb = nbformat.v4.new_notebook(cells=[nbformat.v4.new_markdown_cell("# Title\n\n> Summary.")])
+    if ipynb.exists():
+        nb = nbformat.read(ipynb, as_version=4)
     for cell in nb.cells:
         cell.metadata = nbformat.NotebookNode(id=cell.id)
     py = Path(".edit", ipynb.relative_to("nbs")).with_suffix(".py")
@@ -49,5 +53,9 @@ def save(py: Path) -> None:
 
 
 if __name__ == "__main__":
-    for name in sys.argv[2:]:
-        {"open": open_, "save": save}[sys.argv[1]](Path(name))
+    parser = argparse.ArgumentParser(description=__doc__)
+    parser.add_argument("action", choices=["open", "save"])
+    parser.add_argument("paths", nargs="+", type=Path, help="in nbs/ to open, in .edit/ to save")
+    options = parser.parse_args()
+    for path in options.paths:
+        {"open": open_, "save": save}[options.action](path)

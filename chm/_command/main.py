@@ -18,10 +18,10 @@ from pathlib import Path
 from typing import Any
 
 import numpy as np
-from .reports import REPORTS, Report
 
 from .. import _checks
 from . import arguments
+from .reports import REPORTS, Report
 from .._tables import plain
 
 # %% ../../nbs/machinery/command/main.ipynb #1367865c

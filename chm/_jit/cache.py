@@ -9,7 +9,6 @@ __all__ = ['compile_for']
 import contextlib
 import hashlib
 from functools import cache
-from importlib import resources
 from pathlib import Path
 from typing import Any
 
@@ -19,19 +18,18 @@ import scipy
 from numba.core import cgutils
 from numba.extending import intrinsic
 
-from .translate import OPTIONS, READERS_MARK, Function, clone, is_ours
+from .. import _sources
+from .fingerprint import is_ours
+from .interrupts import interruptible
+from .translate import OPTIONS, READERS_MARK, Function, clone
 
 
-@cache
-def _source_hash() -> str:
-    digest = hashlib.sha256(f"{np.__version__} {scipy.__version__} {numba.__version__}".encode())
-    for path in sorted(Path(str(resources.files("chm"))).rglob("*.py")):
-        digest.update(path.read_bytes())
-    return digest.hexdigest()[:12]
-
-
-# Taken now, so that it describes the code that this process loaded and not a later edit.
-_source_hash()
+def _version() -> str | None:
+    """Names the loaded code and the libraries under it, or is None if the files have changed."""
+    if (source := _sources.LOADED.digest()) is None:
+        return None
+    versions = f"{source} {np.__version__} {scipy.__version__} {numba.__version__}"
+    return hashlib.sha256(versions.encode()).hexdigest()[:12]
 
 
 def _only_ours(kind: Any) -> bool:
@@ -64,10 +62,10 @@ def _borrowed(typing_context: Any, kind: Any) -> Any:
         context, builder, kind, values[0]
     )
 
-# %% ../../nbs/machinery/caching.ipynb #f3d9ff83
-def _remove_stale(folder: str) -> None:
+# %% ../../nbs/machinery/caching.ipynb #df57d2c4
+def _remove_stale(folder: str, version: str) -> None:
     for path in Path(folder).glob("*.entry_*.nb[ic]"):
-        if _source_hash() not in path.name:
+        if version not in path.name:
             with contextlib.suppress(OSError):
                 path.unlink()
 
@@ -76,23 +74,23 @@ def _remove_stale(folder: str) -> None:
 def _compile(function: Function, signature: tuple[Any, ...]) -> Function | Exception:
     """The compiled function, or the reason why there is none. Failing takes time too."""
 
-    def build(use_disk: bool) -> Function:
+    def build(version: str | None) -> Function:
         entry = clone(_entry)
         entry.__globals__["_target"] = clone(function, register=True)
         combination = hashlib.sha256(f"{function.__qualname__}{signature}".encode()).hexdigest()
-        entry.__qualname__ = f"entry_{_source_hash()}_{combination[:16]}"
-        dispatcher = numba.njit(cache=use_disk, error_model=OPTIONS["error_model"])(entry)
+        entry.__qualname__ = f"entry_{version}_{combination[:16]}"
+        dispatcher = numba.njit(cache=bool(version), error_model=OPTIONS["error_model"])(entry)
         compiled: Function = dispatcher.compile(signature)
-        if use_disk and dispatcher.stats.cache_misses:
-            _remove_stale(dispatcher.stats.cache_path)
+        if version and dispatcher.stats.cache_misses:
+            _remove_stale(dispatcher.stats.cache_path, version)
         return compiled
 
-    if all(map(_only_ours, signature)):
+    if all(map(_only_ours, signature)) and (version := _version()):
         # Whatever stops the cache from being read or written, compiling afresh is still right.
         with contextlib.suppress(Exception):
-            return build(use_disk=True)
+            return build(version)
     try:
-        return build(use_disk=False)
+        return build(version=None)
     except Exception as error:
         return error
 
@@ -106,7 +104,10 @@ def _entry(arguments: Any) -> Any:
 
 def compile_for(function: Function, *arguments: Any) -> Function:
     """`function`, compiled for translated arguments of just these types, which it won't check."""
-    compiled = _compile(function, (numba.typeof(arguments),))
+    if reloaded := _sources.reloaded():
+        raise RuntimeError(f"{reloaded[0]} was reloaded; restart Python to compile again")
+    with interruptible():
+        compiled = _compile(function, (numba.typeof(arguments),))
     if isinstance(compiled, Exception):
         raise compiled
     return lambda *given: compiled(given)

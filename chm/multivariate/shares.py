@@ -118,6 +118,8 @@ class Certificate:
 class ShareEvidence(StoppingRule):
     """What `Evidence()` stands for with `Categorical` arms."""
 
+    _is_proved = True
+
     def start(self, run: Run) -> Certificate:
         return Certificate()
 

@@ -67,6 +67,8 @@ class Records:
 class SpaceEvidence(StoppingRule):
     """What `Evidence()` stands for when the target is a point in several dimensions."""
 
+    _is_proved = True
+
     def start(self, run: Run) -> Records:
         return Records({FEASIBLE: 0.0, INFEASIBLE: 0.0})
 

@@ -27,6 +27,8 @@ from ..stopping.mixture import LevelTest, level_test
 def weaker_claim(run: Run) -> int:
     if run.settled[LOW] != run.settled[HIGH]:
         return HIGH if run.settled[LOW] else LOW
+    if run.evidence[LOW] == run.evidence[HIGH] == 0:  # A stopping rule need not report evidence.
+        return run.n_samples() % 2
     return LOW if run.evidence[LOW] <= run.evidence[HIGH] else HIGH
 
 # %% ../../nbs/further/index_rule.ipynb #9d03b97b

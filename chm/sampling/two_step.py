@@ -22,6 +22,8 @@ from .thompson import extreme_arm
 class TwoStep(_pairing.WithPrior, SamplingRule):
     """Murphy sampling for the low claim until it is settled, then for the high claim.
 
+    It needs a stopping rule that sets `run.settled`, as `Evidence` and `Box` do.
+
     Parameters
     ----------
     prior : pair of floats, optional

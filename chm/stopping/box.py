@@ -68,12 +68,15 @@ class Box:
     def __post_init__(self) -> None:
         _checks.plug_in("threshold", self.threshold, ("__call__",), "chm.ProvedThreshold()")
 
+    @property
+    def _is_proved(self) -> bool:
+        return self.threshold == ProvedThreshold()
+
     def start(self, run: Run) -> Sureness:
         problem, n_arms = run.problem, run.problem.n_arms
         _pairing.one_parameter(self, problem.family)
         first = self.threshold(problem.delta, 1, n_arms)
         first = _checks.number("the threshold", first, finite=False)
-        run.settled[:] = np.isinf(problem.claim_levels)
         return Sureness(np.full(n_arms, first), np.zeros((2, n_arms), bool), np.zeros(2, np.int64))
 
     def _is_sure(self, state: Sureness, run: Run, arm: int, nats: float) -> bool:

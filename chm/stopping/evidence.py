@@ -80,12 +80,13 @@ class Evidence(_pairing.WithPrior):
     True
     """
 
+    _is_proved = True
+
     def start(self, run: Run) -> Books:
         problem, n_arms = run.problem, run.problem.n_arms
         levels = sorted(filter(math.isfinite, {*problem.claim_levels, *problem.clearing_levels}))
         prior = self._chosen_prior(problem.family)
         tests = [level_test(problem.family, g, n_arms, prior) for g in levels or [problem.centre]]
-        run.settled[:] = np.isinf(problem.claim_levels)
         run.evidence[run.settled] = math.inf
         settling_bar = -math.log(problem.delta)
         clearing_bar = settling_bar + math.log(max(np.isfinite(problem.clearing_levels).sum(), 1))
