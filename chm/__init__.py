@@ -13,6 +13,8 @@ __all__ = ['LOW', 'HIGH', 'decide', 'simulate', 'lower_bound', 'check', 'Experim
 from importlib import import_module
 from typing import TYPE_CHECKING
 
+import scipy.special  # Measurably quicker from here than from deep inside a chain of imports.
+
 from . import _sources, problem  # `_sources` notes the files before most of them are loaded.
 from .families import Bernoulli, Exponential, Gaussian, Poisson
 from .problem import Decision, Interval, above, below

@@ -79,8 +79,7 @@ def _long_tailed(family: Exponential, data: Summary, outcomes: Floats, n_tests: 
         f"mean; {_USE_BOUNDED}"
     )
 
-# %% ../nbs/machinery/misfit.ipynb #06a68ab4
-@misfit.register(UnknownVariance)
+# %% ../nbs/machinery/misfit.ipynb #e5912240
 def _tied(family: Family, data: Summary, outcomes: Floats, n_tests: int) -> str | None:
     sample = outcomes[:1000]
     repeats = np.unique(sample, return_counts=True)[1]
@@ -89,6 +88,13 @@ def _tied(family: Family, data: Summary, outcomes: Floats, n_tests: int) -> str 
         return None
     better = "use Bernoulli()" if set(sample) <= {0, 1} else _USE_BOUNDED
     return f"many of its outcomes are tied, which normal outcomes never are; {better}"
+
+
+@misfit.register(UnknownVariance)
+def _tiny_or_tied(family: Family, data: Summary, outcomes: Floats, n_tests: int) -> str | None:
+    if data.squares < 1e-280 and len(outcomes) > 1 and np.ptp(outcomes) > 0:
+        return "its outcomes differ by too little to be squared; use smaller units"
+    return _tied(family, data, outcomes, n_tests)
 
 
 @misfit.register(Gaussian)

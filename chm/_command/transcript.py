@@ -11,6 +11,7 @@ import shlex
 import subprocess
 import sys
 import tempfile
+import textwrap
 from collections.abc import Mapping
 from pathlib import Path
 
@@ -32,7 +33,8 @@ class Terminal:
             capture_output=True,
             encoding="utf-8",
         )
-        transcript = f"$ {command}\n{done.stderr}{done.stdout}"
+        typed = " \\\n    ".join(textwrap.wrap(command, 90, break_on_hyphens=False))
+        transcript = f"$ {typed}\n{done.stderr}{done.stdout}"
         if done.returncode != status or shows not in done.stderr + done.stdout:
             raise RuntimeError(f"expected {shows!r} and status {status} from:\n{transcript}")
         print(transcript, end="")
