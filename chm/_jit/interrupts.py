@@ -29,7 +29,7 @@ def interruptible() -> Iterator[None]:
     usual_hook, sys.unraisablehook = sys.unraisablehook, repeat_interrupt
     try:
         yield
-    except KeyboardInterrupt as interrupt:
-        raise interrupt.with_traceback(None) from None  # Not hundreds of the compiler's lines.
+    except KeyboardInterrupt:
+        raise KeyboardInterrupt from None  # Without hundreds of lines of the compiler's traceback.
     finally:
         sys.unraisablehook = usual_hook
