@@ -75,6 +75,7 @@ parts:
           - file: nbs/machinery/checks
           - file: nbs/machinery/family
           - file: nbs/machinery/pairing
+          - file: nbs/machinery/claims
           - file: nbs/machinery/question
           - file: nbs/machinery/scalar_question
           - file: nbs/machinery/point_question

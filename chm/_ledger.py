@@ -112,7 +112,8 @@ class Ledger:
         sentences = [found.sentences[0], headline, *found.sentences[1:], *self.notes]
         if later > 0:
             sentences.append(f"The decision stands. The table also counts {later:,} later samples.")
-        if not getattr(self.strategy.stopping, "_is_proved", False):
+        stopping: Any = self.strategy.stopping  # A subclass does not inherit the proof.
+        if not ("_is_proved" in vars(type(stopping)) and stopping._is_proved):
             sentences.append("chm has no proof that this stopping rule keeps to that error rate.")
         if self.warned:
             sentences.append("Caution: the data contradict the family, so this may be wrong.")

@@ -510,6 +510,7 @@ d = { 'settings': {'doc_baseurl': '/chm', 'doc_host': 'https://chm.github.io', '
                             'chm.result.Result.joint_intervals': ('machinery/result.html#result.joint_intervals', 'chm/result.py'),
                             'chm.result.Result.n_samples': ('machinery/result.html#result.n_samples', 'chm/result.py'),
                             'chm.result.Result.plot': ('machinery/result.html#result.plot', 'chm/result.py'),
+                            'chm.result._detail': ('machinery/result.html#_detail', 'chm/result.py'),
                             'chm.result._estimates': ('machinery/result.html#_estimates', 'chm/result.py')},
             'chm.rules': { 'chm.rules.Problem': ('theory/rules.html#problem', 'chm/rules.py'),
                            'chm.rules.Run': ('theory/rules.html#run', 'chm/rules.py'),

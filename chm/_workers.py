@@ -5,11 +5,16 @@
 # %% auto #0
 __all__ = ['chunk_sizes', 'pack']
 
-# %% ../nbs/machinery/workers.ipynb #fd1dfa85
+# %% ../nbs/machinery/workers.ipynb #ce6f9bfc
+import inspect
 import math
 import sys
+import sysconfig
 import time
 from collections.abc import Callable, Iterator
+from pathlib import Path
+from types import FunctionType, ModuleType
+from typing import Any
 
 from ._posing import Setup
 
@@ -25,17 +30,37 @@ def chunk_sizes(
         runs_a_second = given / workers / max(clock() - began, 1e-9)
         size = max(min(size * 2 ** (1 / workers), runs_a_second, 2000), 1)
 
-# %% ../nbs/machinery/workers.ipynb #6d112d15
+# %% ../nbs/machinery/workers.ipynb #9a052b3d
+def _is_local(module: ModuleType) -> bool:
+    """Whether a module is the reader's own file, and not part of Python or of a package."""
+    if not (file := getattr(module, "__file__", None)):
+        return False
+    installed = {"site-packages", "dist-packages"} & set(Path(file).parts)
+    return not installed and not Path(file).is_relative_to(sysconfig.get_path("stdlib"))
+
+
+def _readers_modules(rules: list[Any]) -> set[str]:
+    """The modules that define these rules, and the local ones that those modules use."""
+    found: set[str] = set()
+    waiting = [getattr(rule, "__module__", "") for rule in rules]
+    while waiting:
+        name = waiting.pop()
+        if name in found or name not in sys.modules or name.partition(".")[0] == "chm":
+            continue
+        found.add(name)
+        for value in list(vars(sys.modules[name]).values()):
+            if isinstance(value, ModuleType | FunctionType | type):
+                origin = inspect.getmodule(value)
+                waiting += [origin.__name__] if origin and _is_local(origin) else []
+    return found
+
+
 def pack(setup: Setup) -> bytes:
     import cloudpickle  # Kept out of `import chm`.
 
-    rules = setup.sampling, setup.stopping, getattr(setup.stopping, "threshold", None)
-    names = {getattr(rule, "__module__", "") for rule in rules} & sys.modules.keys()
-    names -= {
-        setup.question.problem.family.__module__,
-        *cloudpickle.list_registry_pickle_by_value(),
-    }
-    modules = [sys.modules[name] for name in names if not name.startswith("chm.")]
+    rules = [setup.sampling, setup.stopping, getattr(setup.stopping, "threshold", None)]
+    names = _readers_modules(rules) - {setup.question.problem.family.__module__}
+    modules = [sys.modules[name] for name in names - cloudpickle.list_registry_pickle_by_value()]
     try:
         for module in modules:
             cloudpickle.register_pickle_by_value(module)

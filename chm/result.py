@@ -5,7 +5,8 @@
 # %% auto #0
 __all__ = ['Result']
 
-# %% ../nbs/machinery/result.ipynb #c1b675db
+# %% ../nbs/machinery/result.ipynb #5c4324f3
+import math
 from collections.abc import Callable, Hashable
 from dataclasses import dataclass
 from functools import cached_property
@@ -114,8 +115,19 @@ class Result(Printable):
         return Table(["arm", "samples", *self._question.estimate_headings()], rows, sentences)
 
 
+def _detail(mean: float, low: float, high: float) -> float:
+    """The least size that an estimate's figures must show: its width, and perhaps its mean."""
+    sizes = [high - low] if -math.inf < low < 0 < high else [high - low, abs(mean)]
+    return min((size for size in sizes if size > 0), default=math.inf)
+
+
 def _estimates(means: Floats, intervals: Floats) -> list[tuple[str, str]]:
-    """Each mean and its interval, with as many decimals as the narrowest interval deserves."""
-    lows, highs = intervals.reshape(-1, 2).T
-    texts = aligned(np.c_[means.ravel(), lows, highs].ravel().tolist(), float((highs - lows).min()))
+    """Each mean and its interval. They share their decimals, unless their scales are far apart."""
+    rows = np.c_[means.ravel(), intervals.reshape(-1, 2)].tolist()
+    details = [_detail(*row) for row in rows]
+    finite = [detail for detail in details if detail < math.inf] or [math.inf]
+    if max(finite) <= 300 * min(finite):
+        texts = aligned([value for row in rows for value in row], min(finite))
+    else:
+        texts = [text for pair in zip(rows, details, strict=True) for text in aligned(*pair)]
     return [(texts[at], f"{texts[at + 1]} to {texts[at + 2]}") for at in range(0, len(texts), 3)]

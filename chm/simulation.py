@@ -75,8 +75,8 @@ class Simulation(Printable):
             f"(median {median}, 90th percentile {high}, 99th {highest}).",
             f"Wrong answers: {self.error_rate:.1%}. Undecided: {self.undecided_rate:.1%}.",
         ]
-        rows = zip(map(plain, self._labels), self.counts.mean(axis=0), strict=True)
-        return Table(["arm", "mean samples"], list(rows), sentences)
+        used = zip(self._labels, self.counts.mean(axis=0), strict=True)
+        return Table(["arm", "mean samples"], [[plain(a), f"{n:,.1f}"] for a, n in used], sentences)
 
 # %% ../nbs/machinery/simulation.ipynb #2e237243
 def _known_arms(

@@ -88,6 +88,30 @@ def test_a_readers_rule_compiles_resets_and_is_never_stale(monkeypatch):
         chm.simulate(MEANS, 0.35, sampling=Remembering(9), **options)
 
 
+class Settings(NamedTuple):
+    scores: np.ndarray
+
+    def best(self):
+        return self.scores.argmax()
+
+
+SETTINGS = Settings(np.array([1.0, 0, 0, 0]))
+
+
+class ReadsGlobals(chm.SamplingRule):
+    def choose(self, state, run, rng):
+        return SETTINGS.best() if run.problem.claim_levels[chm.HIGH] > 0 else 3
+
+
+def test_a_global_is_compiled_as_it_was_when_fingerprinted(monkeypatch):
+    """numba reads a global again for each new family, by which time the first array has changed."""
+    options = {"sampling": ReadsGlobals(), "stopping": PAPER, "max_samples": 3, "reps": 1}
+    for family in [chm.Bernoulli(), chm.Gaussian(1)]:
+        monkeypatch.setitem(globals(), "SETTINGS", Settings(np.array([1.0, 0, 0, 0])))
+        assert chm.simulate(MEANS, 0.35, family=family, **options).counts.tolist() == [[3, 0, 0, 0]]
+        SETTINGS.scores[2] = 5
+
+
 class KeepsAList(chm.SamplingRule):
     def start(self, run):
         return []

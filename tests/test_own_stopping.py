@@ -32,9 +32,20 @@ def test_it_finishes_and_names_the_right_arms(sampling, target, witnesses):
     assert target != 0.55 or result.mixture @ np.nan_to_num(result.means) == pytest.approx(0.55)
 
 
+class Rash(chm.Evidence):
+    def verdict(self, books, run):
+        return int(run.n_samples() > 5)
+
+
 @pytest.mark.parametrize(
     ("stopping", "proved"),
-    [(None, True), (chm.Box(), True), (chm.Box(chm.PaperThreshold()), False), (Intervals(), False)],
+    [
+        (Rash(), False),
+        (None, True),
+        (chm.Box(), True),
+        (chm.Box(chm.PaperThreshold()), False),
+        (Intervals(), False),
+    ],
 )
 def test_a_result_says_when_its_error_rate_is_not_proved(stopping, proved):
     assert ("no proof" not in str(chm.decide(ARMS, 0.55, stopping=stopping, rng=0))) == proved

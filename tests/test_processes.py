@@ -86,19 +86,21 @@ def test_workers_follow_an_edit_to_a_readers_module(tmp_path):
     """The rule's list keeps it from compiling, which saves time and changes nothing here."""
     (tmp_path / "my_rule.py").write_text("""
 import chm
+from helper import arm
 class Fixed(chm.SamplingRule):
     def start(self, run): return []
-    def choose(self, state, run, rng): return 0
+    def choose(self, state, run, rng): return arm()
 """)
+    (tmp_path / "helper.py").write_text("def arm(): return 0")
     code = """
-import importlib, pathlib, chm, my_rule
+import importlib, pathlib, chm, helper, my_rule
 def pulls():
     options = dict(sampling=my_rule.Fixed(), max_samples=5, reps=8, n_jobs=2)
     return chm.simulate([0.4, 0.6], 0.5, **options).counts.sum(axis=0).tolist()
 assert pulls() == [40, 0]
-path = pathlib.Path(my_rule.__file__)
+path = pathlib.Path(helper.__file__)
 path.write_text(path.read_text().replace("return 0", "return 0 + 1"))
-importlib.reload(my_rule)
+importlib.reload(helper), importlib.reload(my_rule)
 assert pulls() == [0, 40]
 """
     subprocess.run([sys.executable, "-W", "ignore", "-c", code], cwd=tmp_path, check=True)

@@ -66,7 +66,8 @@ def fingerprint(value: Any, ancestors: tuple[int, ...] = ()) -> Hashable:
     if isinstance(value, np.ndarray):
         return value.dtype.str, value.shape, value.tobytes()
     if isinstance(value, tuple):
-        return tuple(fingerprint(item, ancestors) for item in value)
+        kind = None if type(value) is tuple else fingerprint(type(value), ancestors)
+        return kind, *(fingerprint(item, ancestors) for item in value)
     if not is_ours(value) and id(value) not in ancestors:
         ancestors = (*ancestors, id(value))
         if is_plain_function(value):

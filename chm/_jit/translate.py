@@ -22,11 +22,13 @@ from numba import extending, types
 from numba.core.typing import templates
 from scipy.special import cython_special
 
+from .._claims import Claim
 from .fingerprint import fingerprint, globals_of, is_ours, is_plain_function, methods_of
 
 Function = Callable[..., Any]
 # Division by zero gives infinity, as in NumPy, rather than a test before every division.
 OPTIONS = {"error_model": "numpy", "forceinline": True, "no_cfunc_wrapper": True}
+types.Literal.ctor_map[Claim] = types.IntegerLiteral  # So that `chm.LOW` can index a tuple.
 
 # %% ../../nbs/machinery/compiling.ipynb #84b30b7e
 def _bind(name: str, n_arguments: int) -> Function:
@@ -71,7 +73,7 @@ def clone(function: Any, register: bool = False) -> Any:
     if register and key in _JITABLE:
         return _JITABLE[key]
     cells = tuple(CellType(_reference(cell.cell_contents)) for cell in function.__closure__ or ())
-    copy = FunctionType(function.__code__, scope, None, function.__defaults__, cells)
+    copy = FunctionType(function.__code__, scope, None, _reference(function.__defaults__), cells)
     copy.__qualname__ = function.__qualname__
     if register:  # Before following its globals, which may lead back to it.
         _JITABLE[key] = extending.register_jitable(**_options_for(function))(copy)
@@ -80,6 +82,11 @@ def clone(function: Any, register: bool = False) -> Any:
 
 
 def _reference(value: Any) -> Any:
+    if isinstance(value, np.ndarray):
+        return value.copy()  # numba may read it later, when it must still match its fingerprint.
+    if isinstance(value, tuple):
+        items = tuple(map(_reference, value))
+        return _adopt(type(value))(*items) if hasattr(value, "_fields") else items
     if isinstance(value, type) and issubclass(value, tuple):
         return _adopt(value)
     if is_plain_function(value):
@@ -143,6 +150,8 @@ def _adopt(tuple_class: Any) -> Any:
     if (key := fingerprint(tuple_class)) not in _ADOPTED:
         twin = tuple_class
         if not is_ours(tuple_class):
+            if "_fields" not in vars(next(c for c in tuple_class.mro() if "__new__" in vars(c))):
+                raise TypeError(f"{tuple_class.__name__} has its own __new__")
             title = f"{READERS_MARK}{next(_SERIAL)}_{tuple_class.__name__}"
             twin = _named_tuple(title, tuple_class._fields, tuple_class._field_defaults.values())
         _attach(twin, methods_of(tuple_class))
