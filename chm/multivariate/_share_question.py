@@ -39,7 +39,7 @@ def _shares(name: str, values: Any) -> Floats:
         f"{name} must be shares, each 0 or more, not {_checks.shown(values)}",
     )
     _checks.require(
-        abs(shares.sum() - 1) < 1e-6,
+        abs(float(shares.sum()) - 1) < 1e-6,
         f"{name} must be shares that sum to 1, but they sum to {shares.sum():.7g}",
     )
     return shares / float(shares.sum())
