@@ -255,3 +255,15 @@ def test_row_order_never_matters(family, rows, random):
     )
     assert (first.arms, first.p_value) == (second.arms, second.p_value)
     assert np.array_equal(first.means, second.means)
+
+
+def test_a_long_log_of_distinct_values_loses_no_row(tmp_path):
+    """It has more distinct rows than are counted at once, and blank rows among them."""
+    values = np.random.default_rng(0).random(70_000)
+    lines = [f"line {number % 2},{value!r}" for number, value in enumerate(values.tolist())]
+    for place in [69_000, 700, 10]:
+        lines.insert(place, ",")
+    (path := tmp_path / "log.csv").write_text("\n".join(["line,score", *lines]))
+    result = chm.check(path, chm.above(0.6), family=chm.Bounded(0, 1))
+    assert result.counts.tolist() == [35_000, 35_000]
+    assert result.means == pytest.approx(values.reshape(-1, 2).mean(axis=0), rel=1e-12)

@@ -34,10 +34,9 @@ def seconds(work: Callable[[], object]) -> float:
     return time.perf_counter() - began
 
 
-def ratio(top: Cost, bottom: Cost, repeats: int = 5) -> float:
-    """The best of each cost, taken in turns so that both see the same machine."""
-    tops, bottoms = zip(*[(top(), bottom()) for _ in range(repeats)], strict=True)
-    return float(min(tops) / min(bottoms))
+def ratio(top: Cost, bottom: Cost, repeats: int = 11) -> float:
+    """The median over pairs of timings. A pair is taken together, so both see the same machine."""
+    return float(np.median([top() / bottom() for _ in range(repeats)]))
 
 
 def _beta_draws(rng: np.random.Generator, rounds: int) -> float:
@@ -134,14 +133,14 @@ def simulation() -> Iterator[Row]:
 
     yield (
         "Peak memory: a run of 10⁶ rounds ÷ one of 10³",
-        f"{ratio(peak(10**6), peak(10**3), 2):.2f}",
+        f"{ratio(peak(10**6), peak(10**3), 3):.2f}",
         "≈ 1",
     )
 
     def job(workers: int) -> Cost:
         return round_cost(MEANS, 0.65, delta=0.01, reps=3000, n_jobs=workers, **PAPER)
 
-    yield "Speed of 2 workers ÷ 1 worker", f"{ratio(job(1), job(2), 3):.2f}", "≥ 1.6"
+    yield "Speed of 2 workers ÷ 1 worker", f"{ratio(job(1), job(2), 5):.2f}", "≥ 1.6"
 
 
 def experiments() -> Iterator[Row]:
@@ -173,7 +172,7 @@ def python(code: str, **environment: str) -> Cost:
 
 
 def starting() -> Iterator[Row]:
-    imports = ratio(python("import chm"), python("import numpy, scipy.special"), 15)
+    imports = ratio(python("import chm"), python("import numpy, scipy.special"), 31)
     yield "Importing chm ÷ importing NumPy and scipy.special", f"{imports:.2f}", "≤ 1.3"
     with tempfile.TemporaryDirectory() as cache:
         process = python(

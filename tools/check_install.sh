@@ -16,7 +16,8 @@ else
 fi
 if [ "$1" = oldest ]; then
   pins=$("$python" -c 'import tomllib
-print(*tomllib.load(open("pyproject.toml", "rb"))["project"]["dependencies"])' | sed 's/>=/==/g')
+project = tomllib.load(open("pyproject.toml", "rb"))["project"]
+print(*project["dependencies"], *project["optional-dependencies"]["dask"])' | sed 's/>=/==/g')
   set -- "$@" $pins pytest pytest-xdist hypothesis pandas polars
 fi
 mode=$1; shift
@@ -33,6 +34,9 @@ env/bin/python -c 'from importlib.resources import files; assert (files("chm") /
 if [ "$mode" = oldest ]; then
   env/bin/python -m pytest -q -n 2 -W default::DeprecationWarning \
     tests/test_compiled.py tests/test_conditioned_draw.py tests/test_experiment.py \
-    tests/test_hard_cases.py tests/test_logs.py tests/test_lower_bound.py tests/test_multivariate.py
+    tests/test_hard_cases.py tests/test_logs.py tests/test_lower_bound.py tests/test_multivariate.py \
+    tests/test_own_stopping.py tests/test_printing.py \
+    tests/test_processes.py::test_a_cluster_gives_the_same_arrays_when_a_worker_is_killed \
+    tests/test_processes.py::test_workers_follow_an_edit_to_a_readers_module
 fi
 echo "The $mode install works."

@@ -10,6 +10,7 @@ import codecs
 import csv
 import gzip
 import io
+import itertools
 import os
 import sys
 import tempfile
@@ -96,16 +97,24 @@ class TextTable:
     def __init__(self, file: IO[bytes], encoding: str, delimiter: str) -> None:
         self.file, self.encoding, self.delimiter = file, encoding, delimiter
 
-    def _lines(self) -> Iterator[str]:
+    def _batches(self) -> Iterator[list[str]]:
+        """Lines, 200 at a time, so that no Python code runs for each one."""
         self.file.seek(0)
         text = _SharedText(self.file, self.encoding, newline="")
-        for line in iter(partial(text.readline, LONGEST_LINE + 3), ""):
-            if len(line) > LONGEST_LINE and len(line.rstrip("\r\n")) > LONGEST_LINE:
-                raise csv.Error(f"it is longer than the limit of {LONGEST_LINE:,} characters")
-            yield line
+        lines = iter(partial(text.readline, LONGEST_LINE + 3), "")
+        while batch := list(itertools.islice(lines, 200)):
+            if max(map(len, batch)) > LONGEST_LINE:
+                for number, line in enumerate(batch):
+                    if len(line.rstrip("\r\n")) > LONGEST_LINE:
+                        yield batch[:number]
+                        raise csv.Error(
+                            f"it is longer than the limit of {LONGEST_LINE:,} characters"
+                        )
+            yield batch
 
     def rows(self) -> Any:
-        return csv.reader(self._lines(), delimiter=self.delimiter, strict=True)
+        lines = itertools.chain.from_iterable(self._batches())
+        return csv.reader(lines, delimiter=self.delimiter, strict=True)
 
     def numbered_rows(self) -> Iterator[tuple[int, Row]]:
         """Each row with the line on which it starts."""

@@ -26,7 +26,8 @@ from .header import Layout, Wanted, filled, layouts, pick_columns
 from .tally import Reading, Tally
 from .._tables import plain
 
-_BLOCK = 2000
+_BLOCK = 250  # Few enough rows in hand that the garbage collector seldom wakes.
+_MOST_DISTINCT = 50_000
 Blocks = Callable[[], Iterable[Iterable[tuple[Any, ...]]]]
 Locator = Callable[[Callable[[Sequence[Any]], bool], int], str]
 
@@ -86,20 +87,29 @@ def _refuse_bad_row(layout: Layout) -> NoReturn:
 
 
 def _file_blocks(layout: Layout) -> Iterator[Iterable[tuple[Any, ...]]]:
+    """Regular rows are counted until many distinct ones have gathered, and the rest go singly."""
     rows = itertools.islice(layout.table.rows(), layout.skip, None)
-    pick = itemgetter(*layout.columns)
-    is_text = not isinstance(layout.table, Worksheet)
+    pick, label = itemgetter(*layout.columns), itemgetter(layout.columns[0])
+    is_text, counted = not isinstance(layout.table, Worksheet), Counter[tuple[Any, ...]]()
     try:
         while block := list(filter(None, chunk := list(itertools.islice(rows, _BLOCK)))) or chunk:
-            if is_text and set(map(len, block)) == {len(layout.header)}:
-                counted = Counter(map(pick, block))
-                if all(cells[0].strip() for cells in counted):
-                    yield counted
-                    continue
-            irregular = [_cells(layout, row) for row in block if "".join(map(str, row)).strip()]
-            yield [_refuse_bad_row(layout) if cells is None else cells for cells in irregular]
+            is_regular = (
+                is_text
+                and set(map(len, block)) == {len(layout.header)}
+                and all(map(str.strip, map(label, block)))
+            )
+            if is_regular:
+                counted.update(map(pick, block))
+            if not is_regular or len(counted) > _MOST_DISTINCT:
+                yield counted
+                counted = Counter()
+            if not is_regular:
+                singles = [_cells(layout, row) for row in block if "".join(map(str, row)).strip()]
+                yield [_refuse_bad_row(layout) if cells is None else cells for cells in singles]
     except csv.Error:
+        yield counted  # An earlier fault comes first.
         _refuse_bad_row(layout)
+    yield counted
 
 
 def _read_table(tables: list[Any], wanted: Wanted, reading: Reading) -> Tally:
@@ -155,7 +165,7 @@ def from_frame(frame: Any, wanted: Wanted, reading: Reading) -> Tally:
         else []
     )
     names = [header[position] for position in pick_columns(header, body, wanted)]
-    columns, step = [frame[name] for name in names], 50 * _BLOCK
+    columns, step = [frame[name] for name in names], 100_000
     if len(set(map(len, columns))) > 1:
         raise ValueError("the columns must all have the same length")
 
