@@ -230,7 +230,7 @@ def test_words_are_read_in_context():
 
 
 def test_odd_labels_warn_and_stay_apart():
-    with pytest.warns(UserWarning, match="differ only by case or spaces"):
+    with pytest.warns(UserWarning, match="differ only by case, spaces"):
         assert len(check("a,y\nLeeds,1\nleeds ,0\n").arms) == 2
     with pytest.warns(UserWarning, match="'Total' counts as an arm"):
         check("a,n,y\nx,5,1\nTotal,5,1\n", count="n")

@@ -28,12 +28,12 @@ def warn_of_odd_labels(labels: Iterable[Any]) -> None:
     spellings: dict[str, list[str]] = {}
     for label in labels:
         if isinstance(label, str):
-            key = unicodedata.normalize("NFKC", folded(label)).replace(" ", "")
+            key = unicodedata.normalize("NFKC", folded(label)).replace(" ", "").rstrip(".,;")
             spellings.setdefault(key, []).append(label)
     for alike in [group for group in spellings.values() if len(group) > 1][:5]:
         warn_caller(
-            f"the labels {' and '.join(map(shown, alike[:4]))} differ only by case or "
-            "spaces, and count as different arms"
+            f"the labels {' and '.join(map(shown, alike[:4]))} differ only by case, "
+            "spaces or a final stop, and count as different arms"
         )
     for key in spellings.keys() & {"total", "totals", "grandtotal", "sum"}:
         warn_caller(
