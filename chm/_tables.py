@@ -36,7 +36,7 @@ def figures(value: float) -> str:
 def aligned(values: Sequence[float], finest: float = math.inf) -> list[str]:
     """Numbers with one count of decimals: three figures of the largest, and two of `finest`."""
     largest = max((abs(value) for value in values if math.isfinite(value)), default=0) or 1
-    finest = min(finest or math.inf, largest / 10.0001)
+    finest = min(finest, largest / 10.0001)
     decimals = max(1 - math.floor(math.log10(finest)), 0)
     style = f"z,.{decimals}f"
     if largest >= 1e15 or decimals > 9:

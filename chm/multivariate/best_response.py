@@ -18,6 +18,7 @@ from .alternatives import closest_alternative
 from .geometry import holds_origin
 from .stopping import SpaceProblem, averages, reduced_counts
 from ..rules import Run
+from ..sampling.exploration import tracking_quota
 
 # %% ../../nbs/further/multivariate/best_response.ipynb #a02a5a4b
 @dataclass
@@ -57,7 +58,7 @@ class BestResponse:
         points = averages(run)
         _, bill = closest_alternative(points, reduced_counts(run), holds_origin(points))
         plan.chances = bill if bill.sum() > 1e-18 else np.ones(len(bill))
-        plan.quota = max(math.ceil(math.sqrt(time) - len(bill) / 2), 1)
+        plan.quota = math.ceil(tracking_quota(run))
         top_ups = np.maximum(plan.quota - run.counts, 0).sum()
         plan.ends_at = time + top_ups + math.ceil(math.sqrt(time) / 2)
 

@@ -16,6 +16,7 @@ from .._numerics.special import Floats
 from .geometry import nearest_mix
 from .shares import share_boxes
 from ..rules import Run
+from ..sampling.exploration import tracking_quota
 
 # %% ../../nbs/further/multivariate/share_sampling.ipynb #642406c5
 def reach(lower: Floats, upper: Floats, direction: Floats) -> Floats:
@@ -66,6 +67,6 @@ class ShareSampler:
 
     def choose(self, plan: Priorities, run: Run, rng: Generator) -> int:
         fewest = int(run.counts.argmin())
-        if run.counts[fewest] < max(math.sqrt(run.n_samples()) - len(run.counts) / 2, 1):
+        if run.counts[fewest] < tracking_quota(run):
             return fewest
         return int((plan.scale / run.counts**plan.power).argmax())

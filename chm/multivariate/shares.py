@@ -68,12 +68,12 @@ def share_boxes(run: Run) -> tuple[Floats, Floats]:
     return np.maximum(lower, left_by_upper), np.minimum(upper, left_by_lower)
 
 # %% ../../nbs/further/multivariate/shares.ipynb #628797de
-def _least_miss(constraints: Any, bounds: Floats, equalities: Any, totals: Floats) -> Floats:
-    """Minimise the last variable."""
+def _least_miss(constraints: Any, bounds: Floats) -> Floats:
+    """Minimise the last variable, while the others sum to 1."""
     from scipy.optimize import linprog
 
     objective = np.arange(constraints.shape[1]) == constraints.shape[1] - 1
-    program = linprog(objective, A_ub=constraints, b_ub=bounds, A_eq=equalities, b_eq=totals)
+    program = linprog(objective, A_ub=constraints, b_ub=bounds, A_eq=[~objective], b_eq=[1])
     if not program.success:
         raise ArithmeticError(f"a linear program failed: {program.message}")
     return np.asarray(program.x, float).clip(min=0)
@@ -82,8 +82,7 @@ def _least_miss(constraints: Any, bounds: Floats, equalities: Any, totals: Float
 def safest_mix(lower: Floats, upper: Floats, target: Floats) -> tuple[Floats, float]:
     """The mix whose worst possible miss is least, and that miss."""
     constraints = np.c_[np.r_[upper.T, -lower.T], -np.ones(2 * len(target))]
-    sums_to_one = [[1] * len(lower) + [0]], np.ones(1)
-    mix = _least_miss(constraints, np.r_[target, -target], *sums_to_one)[:-1]
+    mix = _least_miss(constraints, np.r_[target, -target])[:-1]
     mix /= mix.sum()
     return mix, max((mix @ upper - target).max(), (target - mix @ lower).max())
 
@@ -104,7 +103,7 @@ def luckiest_miss(lower: Floats, upper: Floats, target: Floats) -> float:
         ]
     )
     bounds = np.r_[np.zeros(2 * lower.size), target, -target]
-    return float(_least_miss(constraints, bounds, [[1] * lower.size + [0]], np.ones(1))[-1])
+    return float(_least_miss(constraints, bounds)[-1])
 
 # %% ../../nbs/further/multivariate/shares.ipynb #fa3ec7cf
 @dataclass

@@ -70,9 +70,8 @@ def pick(log_weights: Floats, rng: Generator) -> int:
     """Draw a position with probability proportional to exp(log weight). Overwrites the weights."""
     largest, total = log_weights.max(), 0.0
     for case in range(len(log_weights)):
-        if (
-            log_weights[case] > largest - 40
-        ):  # The rest are finer than a random number's last digit.
+        # A weight smaller than this is finer than a random number's last digit.
+        if log_weights[case] > largest - 40:
             total += math.exp(log_weights[case] - largest)
         log_weights[case] = total
     mark, case = rng.random() * total, 0

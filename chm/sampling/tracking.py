@@ -5,8 +5,7 @@
 # %% auto #0
 __all__ = ['TrackAndStop']
 
-# %% ../../nbs/further/track_and_stop.ipynb #d1b79fb4
-import math
+# %% ../../nbs/further/track_and_stop.ipynb #481ad1a9
 from dataclasses import dataclass
 
 import numpy as np
@@ -17,6 +16,7 @@ from .._numerics.special import Floats
 from ..bounds.interval import oracle
 from ..problem import HIGH, LOW
 from ..rules import Run, SamplingRule
+from .exploration import tracking_quota
 
 
 @dataclass(frozen=True)
@@ -35,7 +35,7 @@ class TrackAndStop(SamplingRule):
 
     def choose(self, lag: Floats, run: Run, rng: Generator) -> int:
         problem, time, fewest = run.problem, run.n_samples(), int(run.counts.argmin())
-        if run.counts[fewest] < max(math.sqrt(time) - problem.n_arms / 2, 1):
+        if run.counts[fewest] < tracking_quota(run):
             return fewest
         levels = problem.claim_levels
         oracle(problem.family, run.means, levels[HIGH], levels[LOW], lag)
