@@ -14,7 +14,7 @@ SIZES = [1, 2, 10, 50]
 @pytest.mark.parametrize("hostile", [False, True], ids=["default", "hostile"])
 @pytest.mark.parametrize("family", FAMILIES, ids=repr)
 def test_error_rate(family, hostile):
-    verdicts = audit(family, hostile, SIZES, reps=200)
+    verdicts = audit(family, hostile, SIZES, reps=300)
     assert [verdict for verdict in verdicts if not verdict.passed] == []
     # Traps that never sprang would show nothing.
     for claim_is_true in [False, True]:

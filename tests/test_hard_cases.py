@@ -67,6 +67,10 @@ def test_awkward_instances(means, target, options, allowed, sampling, stopping):
 def test_extreme_scales(family, arms, target, sampling):
     result = chm.decide(arms, target, family=family, sampling=sampling, rng=0, max_samples=5000)
     assert result.decision == "infeasible" and not np.isnan(result.intervals).any()
+    # One waiting time puts no ceiling on its mean. Every other limit is finite.
+    unbounded = (result.counts == 1) & (family == chm.Exponential())
+    assert np.isfinite(result.intervals[:, 0]).all()
+    assert np.isfinite(result.intervals[~unbounded, 1]).all()
 
 
 @pytest.mark.parametrize(
