@@ -8,6 +8,7 @@ parts:
       - file: nbs/using/planning
       - file: nbs/using/experiment
       - file: nbs/using/logs
+      - file: nbs/using/large_jobs
       - file: nbs/using/flights
       - file: nbs/using/doctor_visits
       - file: nbs/using/penguins
@@ -94,6 +95,7 @@ parts:
         sections:
           - file: nbs/machinery/playing
           - file: nbs/machinery/workers
+          - file: nbs/machinery/packing
           - file: nbs/machinery/progress
       - file: nbs/machinery/compiling
         sections:

@@ -11,6 +11,7 @@ import math
 import sys
 import warnings
 from array import array
+from collections.abc import Iterable
 from functools import partial
 from typing import Any
 
@@ -56,8 +57,10 @@ def warn_of_misfit(question: Question, label: Any, data: Summary, outcomes: Floa
     return bool(problem)
 
 
-def _intervals(question: Question, arms: list[tuple[Summary, Floats]], among: int | None) -> Floats:
-    return np.array([question.interval(data, outcomes, among) for data, outcomes in arms])
+def _intervals(
+    question: Question, arms: list[tuple[Summary, Floats]], chosen: Iterable[int], among: int | None
+) -> Floats:
+    return np.array([question.interval(*arms[arm], among) for arm in chosen])
 
 # %% ../nbs/machinery/ledger.ipynb #3314a910
 class Ledger:

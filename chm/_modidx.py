@@ -612,7 +612,6 @@ d = { 'settings': {'doc_baseurl': '/chm', 'doc_host': 'https://chm.github.io', '
                                 'chm.simulation.Simulation._table': ('machinery/simulation.html#simulation._table', 'chm/simulation.py'),
                                 'chm.simulation.Simulation.plot': ('machinery/simulation.html#simulation.plot', 'chm/simulation.py'),
                                 'chm.simulation._known_arms': ('machinery/simulation.html#_known_arms', 'chm/simulation.py'),
-                                'chm.simulation._play_all': ('machinery/simulation.html#_play_all', 'chm/simulation.py'),
                                 'chm.simulation.simulate': ('machinery/simulation.html#simulate', 'chm/simulation.py')},
             'chm.stopping.bounded': { 'chm.stopping.bounded.BettingTest': ('further/bounded.html#bettingtest', 'chm/stopping/bounded.py'),
                                       'chm.stopping.bounded.BettingTest.belief': ( 'further/bounded.html#bettingtest.belief',

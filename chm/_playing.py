@@ -21,8 +21,9 @@ from numpy.random import Generator, SeedSequence
 from ._arms import Distribution, Pilot
 from ._family import Summary
 from ._numerics.special import Floats, Ints
+from ._packing import pack
 from ._posing import Setup
-from ._workers import pack
+from ._workers import Recall
 from .rules import GO_ON, Strategy
 
 # %% ../nbs/machinery/playing.ipynb #ce7883eb
@@ -75,6 +76,7 @@ def advance(
 # %% ../nbs/machinery/playing.ipynb #c53e73b6
 Starter = Callable[[], tuple[Callable[..., tuple[int, int]], tuple[Any, ...]]]
 Arms = Floats | Sequence[Pilot | Distribution]
+_TRANSLATING = threading.Lock()  # Threads share the translator's tables.
 
 
 def _new_game(setup: Setup, arms: Arms) -> tuple[Strategy, Any, Floats]:
@@ -118,7 +120,8 @@ def _starter(setup: Setup, arms: Arms) -> tuple[Starter, str | None]:
     obstacle = None
     if setup.question.compiles:
         try:
-            return _compiled_starter(setup, arms), None
+            with _TRANSLATING:
+                return _compiled_starter(setup, arms), None
         except Exception as error:  # numba raises many kinds. A real bug will recur in Python.
             obstacle = _first_complaint(str(error))
     return lambda: (advance, _new_game(copy.deepcopy(setup), arms)), obstacle
@@ -158,9 +161,9 @@ class Player:
     def packed_setup(self) -> bytes:
         return pack(self.setup)
 
-    def _finish(self, loop: Any, game: Any, rng: Generator) -> int:
+    def _finish(self, loop: Any, game: Any, rng: Generator, recall: Recall) -> int:
         (strategy, source, _), waiting, ready = game, _NO_ARM, self.ready
-        while True:
+        while not recall.heard():
             until = min(strategy.run.n_samples() + ready.stride, self.setup.max_samples)
             began = time.perf_counter()
             verdict, waiting = loop(*game, rng, waiting, until)
@@ -171,8 +174,9 @@ class Player:
                 return int(verdict)
             elif time.perf_counter() - began < 0.025:
                 ready.stride *= 2
+        return GO_ON  # Nobody will read it.
 
-    def play(self, seeds: Sequence[SeedSequence]) -> Played:
+    def play(self, seeds: Sequence[SeedSequence], recall: Recall) -> Played:
         """One run for each seed."""
         ready = self.ready
         if not hasattr(ready, "start"):
@@ -184,7 +188,7 @@ class Player:
             # numba is slow to take in a new generator, so we reseed the one that it knows.
             rng.bit_generator.state = np.random.PCG64(seed).state
             loop, game = ready.start()
-            verdicts[number] = self._finish(loop, game, rng)
+            verdicts[number] = self._finish(loop, game, rng, recall)
             counts[number] = game[0].run.counts
         return Played(counts, verdicts, ready.obstacle)
 

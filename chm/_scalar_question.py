@@ -147,9 +147,7 @@ class ScalarQuestion(Question):
     def plot_result(self, result: Any, ax: Any) -> Any:
         from chm._plotting import plot_intervals
 
-        shown, (high, low) = result._busiest(60), self.problem.clearing_levels
+        (shown, intervals), (high, low) = result._busiest(60), self.problem.clearing_levels
         labels = [f"{result.arms[arm]} (n = {result.counts[arm]:,})" for arm in shown]
         title = f"{result.decision.capitalize()}, with {self.estimate_headings()[1]}s"
-        return plot_intervals(
-            labels, result.means[shown], result.intervals[shown], (low, high), title, ax
-        )
+        return plot_intervals(labels, result.means[shown], intervals, (low, high), title, ax)

@@ -85,7 +85,7 @@ class Table:
             return "<tr>" + "".join(f"<{tag}>{html.escape(t)}</{tag}>" for t in texts) + "</tr>"
 
         head, *body = self._cells()
-        lead = f"<p>{html.escape(' '.join(self.sentences))}</p>" if self.sentences else ""
+        lead = f"<p>{'<br>'.join(map(html.escape, self.sentences))}</p>" if self.sentences else ""
         # The two "ignore" classes stop MathJax from reading a label's dollar signs as TeX.
         return (
             f'<div class="chm tex2jax_ignore mathjax_ignore">{lead}<table class="dataframe">'

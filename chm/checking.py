@@ -14,28 +14,32 @@ from . import _checks
 from ._ledger import Ledger, warn_caller
 from ._logs.header import Wanted
 from ._logs.labels import natural_order, warn_of_odd_labels
-from ._logs.sources import from_file, from_frame, from_mapping
+from ._logs.sources import CountRows, from_file, from_frame, from_mapping
 from ._logs.tally import Reading, Tally
 from ._posing import Setup, arm_labels, pose
+from ._progress import progress_bar
 from ._question import Question
 from ._tables import listed
 from .families import Bernoulli
 from .result import Result
 
 
-def _gather(data: Any, wanted: Wanted, reading: Reading) -> tuple[Tally, dict[Hashable, Hashable]]:
+def _gather(
+    data: Any, wanted: Wanted, reading: Reading, count_rows: CountRows
+) -> tuple[Tally, dict[Hashable, Hashable]]:
     """The tally, and each label's key in it, in the order of the result."""
     if isinstance(data, Mapping) and wanted.arm is None:
         _checks.require(
             not wanted.named(), "outcome= and count= name columns, so they need arm= too"
         )
-        return from_mapping(data, reading), {label: key for key, label in enumerate(data)}
+        return from_mapping(data, reading, count_rows), {
+            label: key for key, label in enumerate(data)
+        }
     if isinstance(data, str | os.PathLike) or hasattr(data, "read"):
-        tally = from_file(data, wanted, reading)
+        tally = from_file(data, wanted, reading, count_rows)
     elif isinstance(data, Mapping) or hasattr(type(data), "columns"):
-        tally = from_frame(
-            data.collect() if hasattr(type(data), "collect") else data, wanted, reading
-        )
+        frame = data.collect() if hasattr(type(data), "collect") else data
+        tally = from_frame(frame, wanted, reading, count_rows)
     else:
         raise TypeError(
             "data must be a path, a data frame or a mapping from arm to outcomes, not "
@@ -84,6 +88,7 @@ def read_ledger(
     missing: Any,
     decimal: Any,
     all_arms: Any,
+    progress: bool | None = None,
     **asked: Any,
 ) -> Ledger:
     outcomes = tuple(outcome) if isinstance(outcome, list | tuple) else (outcome,)
@@ -100,7 +105,8 @@ def read_ledger(
             f"name the {reading.width} outcome columns; for a range of one outcome, use "
             "chm.Interval(low, high)"
         )
-    tally, keys = _gather(data, wanted, reading)
+    with progress_bar(progress, "rows") as bar:
+        tally, keys = _gather(data, wanted, reading, bar.update)
 
     labels = tuple(dict.fromkeys([*listed_arms, *keys]))
     _checks.require(
@@ -145,6 +151,7 @@ def check(
     delta: float = 0.05,
     family: Any = None,
     tolerance: float = 0.0,
+    progress: bool | None = None,
 ) -> Result:
     """Give a verdict from data already collected. The order of the rows never matters.
 
@@ -169,7 +176,7 @@ def check(
         The decimal mark. It is needed only if every value could be read both ways, like 1,234.
     all_arms : sequence, optional
         Every arm, including those with no rows yet. Without it they are not part of the question.
-    target, delta, family, tolerance
+    target, delta, family, tolerance, progress
         As for `decide`.
 
     Returns
@@ -184,6 +191,5 @@ def check(
     """
     columns = {"arm": arm, "outcome": outcome, "count": count, "all_arms": all_arms}
     cells = {"success": success, "missing": missing, "decimal": decimal}
-    return read_ledger(
-        data, target, **columns, **cells, family=family, delta=delta, tolerance=tolerance
-    ).result()
+    asked = {"family": family, "delta": delta, "tolerance": tolerance}
+    return read_ledger(data, target, progress=progress, **columns, **cells, **asked).result()

@@ -84,7 +84,13 @@ class Experiment(Printable):
 
     @property
     def done(self) -> bool:
-        """Whether there is a decision, or `max_samples` has been reached."""
+        """Whether there is a decision, or `max_samples` has been reached.
+
+        Examples
+        --------
+        >>> chm.Experiment(2, 0.5).done, chm.Experiment(2, 0.5, max_samples=0).done
+        (False, True)
+        """
         ledger = self._ledger
         return ledger.verdict != GO_ON or ledger.strategy.run.n_samples() >= self._setup.max_samples
 
@@ -97,6 +103,13 @@ class Experiment(Printable):
 
         Asking reserves nothing: the answer depends only on what has been told. For several samples
         at once, call `ask(n)` and not `ask()` several times.
+
+        Examples
+        --------
+        >>> experiment = chm.Experiment(["north", "south"], chm.above(0.3), rng=0)
+        >>> experiment.tell("north", [0] * 40)
+        >>> experiment.ask(), experiment.ask(2)
+        ('south', ['south', 'south'])
         """
         labels = self._setup.labels
         if n is None:
@@ -108,7 +121,16 @@ class Experiment(Printable):
         ]
 
     def tell(self, arm: Hashable, outcome: Any) -> None:
-        """Record one outcome of `arm`, or a sequence of them. If any is bad, none is recorded."""
+        """Record one outcome of `arm`, or a sequence of them. If any is bad, none is recorded.
+
+        Examples
+        --------
+        >>> experiment = chm.Experiment(["north", "south"], chm.above(0.3), rng=0)
+        >>> experiment.tell("north", 0)
+        >>> experiment.tell("south", [1, 0, 1])
+        >>> experiment.result().counts
+        array([1, 3])
+        """
         position = self._positions.get(arm) if isinstance(arm, Hashable) else None
         if position is None:
             known = listed(map(repr, self._setup.labels))
@@ -130,11 +152,25 @@ class Experiment(Printable):
             ledger.check_fit(position)
 
     def result(self) -> Result:
-        """The findings so far. A decision stands once reached; the other fields stay current."""
+        """The findings so far. A decision stands once reached; the other fields stay current.
+
+        Examples
+        --------
+        >>> experiment = chm.Experiment(["north", "south"], chm.above(0.3), rng=0)
+        >>> experiment.tell("south", [1] * 10)
+        >>> print(experiment.result().decision)
+        feasible
+        """
         return self._ledger.result()
 
     def save(self, path: str | os.PathLike[str]) -> None:
-        """Write the whole experiment as JSON. A failed save leaves any earlier file as it was."""
+        """Write the whole experiment as JSON. A failed save leaves any earlier file as it was.
+
+        Examples
+        --------
+        >>> experiment = chm.Experiment(["north", "south"], chm.above(0.3), rng=0)
+        >>> experiment.save("depots.json")
+        """
         _saving.write(path, _saving.Saved(self._setup, self._rng, self._history, self._verdict))
 
     @classmethod
@@ -150,6 +186,14 @@ class Experiment(Printable):
 
         A file holds no code. If the experiment used a family, a rule or a threshold of your own,
         pass it again under its keyword.
+
+        Examples
+        --------
+        >>> experiment = chm.Experiment(["north", "south"], chm.above(0.3), rng=0)
+        >>> experiment.tell("north", [0, 0, 1])
+        >>> experiment.save("depots.json")
+        >>> chm.Experiment.load("depots.json").ask(20) == experiment.ask(20)
+        True
         """
         saved = _saving.read(path, {"family": family, "sampling": sampling, "stopping": stopping})
         experiment = cls.__new__(cls)

@@ -47,12 +47,24 @@ class LowerBound(Printable):
     _labels: tuple[Hashable, ...]
 
     def samples(self, delta: float = 0.05) -> float:
-        """The floor: no method with error rate `delta` needs fewer samples on average."""
+        """The floor: no method with error rate `delta` needs fewer samples on average.
+
+        Examples
+        --------
+        >>> bound = chm.lower_bound([0.1, 0.4, 0.7], 0.25)
+        >>> round(bound.samples(0.05)), round(bound.samples(0.001))
+        (43, 111)
+        """
         nats = evidence_needed(_checks.error_rate(delta))
         return self.characteristic_time * nats if nats > 0 else 0.0
 
     def plot(self, ax: "Axes | None" = None) -> "Axes":
-        """Draw the best share for each arm, and return the axes."""
+        """Draw the best share for each arm, and return the axes.
+
+        Examples
+        --------
+        >>> chm.lower_bound([0.1, 0.4, 0.7], 0.25).plot().figure.savefig("shares.png")
+        """
         from chm._plotting import plot_shares
 
         return plot_shares(

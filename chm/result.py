@@ -7,7 +7,7 @@ __all__ = ['Result']
 
 # %% ../nbs/machinery/result.ipynb #5c4324f3
 import math
-from collections.abc import Callable, Hashable
+from collections.abc import Callable, Hashable, Iterable
 from dataclasses import dataclass
 from functools import cached_property
 from typing import TYPE_CHECKING, Any, NoReturn
@@ -64,11 +64,18 @@ class Result(Printable):
     mixture: Floats | None
     _sentences: tuple[str, ...]
     _question: Any
-    _intervals_among: Callable[[int | None], Floats]
+    _find_intervals: Callable[[Iterable[int], int | None], Floats]
 
     @property
     def n_samples(self) -> int:
-        """The number of samples, over all arms."""
+        """The number of samples, over all arms.
+
+        Examples
+        --------
+        >>> result = chm.check({"north": [0, 0, 0, 1] * 10, "south": [0, 1] * 20}, 0.3)
+        >>> result.n_samples
+        80
+        """
         return int(self.counts.sum())
 
     @cached_property
@@ -76,29 +83,51 @@ class Result(Printable):
         """K × 2 limits. Each holds its arm's mean with probability 1 - delta, at any stop.
 
         In d dimensions they are K × d × 2, with one interval for each coordinate.
+
+        Examples
+        --------
+        >>> result = chm.check({"north": [0, 0, 0, 1] * 10, "south": [0, 1] * 20}, 0.3)
+        >>> result.intervals.round(2).tolist()
+        [[0.09, 0.48], [0.27, 0.73]]
         """
-        return self._intervals_among(None)
+        return self._find_intervals(range(len(self.arms)), None)
 
     @cached_property
     def joint_intervals(self) -> Floats:
-        """K × 2 wider limits, which all hold together with probability 1 - delta."""
-        return self._intervals_among(len(self.arms))
+        """K × 2 wider limits, which all hold together with probability 1 - delta.
+
+        Examples
+        --------
+        >>> result = chm.check({"north": [0, 0, 0, 1] * 10, "south": [0, 1] * 20}, 0.3)
+        >>> result.joint_intervals.round(2).tolist()
+        [[0.08, 0.5], [0.26, 0.74]]
+        """
+        return self._find_intervals(range(len(self.arms)), len(self.arms))
 
     def plot(self, ax: "Axes | None" = None) -> "Axes":
-        """Draw each arm's mean and interval against the target, and return the axes."""
+        """Draw each arm's mean and interval against the target, and return the axes.
+
+        Examples
+        --------
+        >>> result = chm.check({"north": [0, 0, 0, 1] * 10, "south": [0, 1] * 20}, 0.3)
+        >>> result.plot().figure.savefig("intervals.png")
+        """
         drawn: Axes = self._question.plot_result(self, ax)
         return drawn
 
     def __bool__(self) -> NoReturn:
         raise TypeError('a Result is neither true nor false; test result.decision == "feasible"')
 
-    def _busiest(self, most: int) -> Ints:
-        """The positions of the most-sampled arms, in their own order."""
-        return np.sort(np.argsort(-self.counts, kind="stable")[:most])
+    def _busiest(self, most: int) -> tuple[Ints, Floats]:
+        """The positions of the most-sampled arms, in their own order, and their intervals."""
+        shown = np.sort(np.argsort(-self.counts, kind="stable")[:most])
+        if len(shown) == len(self.arms):
+            return shown, self.intervals
+        return shown, self._find_intervals(shown.tolist(), None)
 
     def _table(self, most_rows: int = _MOST_ROWS) -> Table:
-        shown, names = self._busiest(most_rows), self._question.coordinates()
-        estimates = iter(_estimates(self.means[shown], self.intervals[shown]))
+        (shown, intervals), names = self._busiest(most_rows), self._question.coordinates()
+        estimates = iter(_estimates(self.means[shown], intervals))
         rows = []
         for arm in shown:
             start = [plain(self.arms[arm]), f"{self.counts[arm]:,}"]

@@ -130,7 +130,20 @@ class Run(NamedTuple):
             self.n_cleared[claim] += 1 if cleared else -1
 
     def verdict_from_claims(self) -> int:
-        """Infeasible if every arm is cleared of one claim; feasible if both claims are settled."""
+        """Infeasible if every arm is cleared of one claim; feasible if both claims are settled.
+
+        Examples
+        --------
+        This rule has no guarantee: it takes ten outcomes with no success to clear an arm.
+
+        >>> class TenMisses(chm.StoppingRule):
+        ...     def update(self, state, run, arm, outcomes):
+        ...         run.set_cleared(chm.HIGH, arm, run.counts[arm] >= 10 and run.totals[arm] == 0)
+        ...     def verdict(self, state, run):
+        ...         return run.verdict_from_claims()
+        >>> chm.decide([[0], [0]], chm.above(0.5), stopping=TenMisses()).n_samples
+        20
+        """
         if max(self.n_cleared[LOW], self.n_cleared[HIGH]) == self.problem.n_arms:
             return INFEASIBLE
         return FEASIBLE if self.settled[LOW] and self.settled[HIGH] else GO_ON

@@ -6,7 +6,7 @@
 __all__ = ['Simulation', 'simulate']
 
 # %% ../nbs/machinery/simulation.ipynb #e8c40e26
-from collections.abc import Hashable, Iterator
+from collections.abc import Hashable
 from dataclasses import dataclass
 from typing import TYPE_CHECKING, Any
 
@@ -23,7 +23,7 @@ from ._posing import Setup, by_row, labelled, pose
 from ._progress import progress_bar, ticking
 from ._question import Question
 from ._tables import Printable, Table, figures, plain
-from ._workers import chunk_sizes
+from ._workers import share_out
 from .rules import GO_ON, SamplingRule, StoppingRule
 
 if TYPE_CHECKING:
@@ -62,7 +62,12 @@ class Simulation(Printable):
     _labels: tuple[Hashable, ...]
 
     def plot(self, ax: "Axes | None" = None) -> "Axes":
-        """Draw a histogram of the stopping times, and return the axes."""
+        """Draw a histogram of the stopping times, and return the axes.
+
+        Examples
+        --------
+        >>> chm.simulate([0.1, 0.4, 0.7], 0.25, rng=0).plot().figure.savefig("runs.png")
+        """
         from chm._plotting import plot_times
 
         return plot_times(self.stopping_times, self.undecided_rate, ax)
@@ -96,16 +101,6 @@ def _known_arms(
     means = np.array([question.mean_of(arm) for arm in arms], float)
     _checks.require(bool(np.isfinite(means).all()), "every arm needs a finite mean")
     return arms, means
-
-
-def _play_all(setup: Setup, arms: Arms, reps: int, n_jobs: int, rng: Any) -> Iterator[Played]:
-    import joblib  # Kept out of `import chm`.
-
-    seeds = rng.bit_generator.seed_seq or np.random.SeedSequence(rng.integers(2**63))
-    workers = joblib.parallel.get_active_backend()[0].effective_n_jobs(n_jobs)
-    play = joblib.delayed(Player(setup, arms).play)
-    tasks = (play(seeds.spawn(size)) for size in chunk_sizes(reps, max(workers, 1)))
-    yield from joblib.Parallel(n_jobs=n_jobs, return_as="generator", batch_size=1)(tasks)
 
 # %% ../nbs/machinery/simulation.ipynb #eac54c91
 def simulate(
@@ -158,15 +153,19 @@ def simulate(
     setup.begin()  # A rule that does not suit the problem says so here.
 
     chunks: list[Played] = []
+
+    def receive(chunk: Played) -> None:
+        if chunk.obstacle and not chunks:
+            warn_caller(
+                "numba could not compile these rules, so they run slowly, as Python: "
+                f"{chunk.obstacle}"
+            )
+        chunks.append(chunk)
+        bar.update(len(chunk.verdicts))
+
+    seeds = rng.bit_generator.seed_seq or np.random.SeedSequence(rng.integers(2**63))
     with progress_bar(progress, "runs", reps) as bar, ticking(bar):
-        for chunk in _play_all(setup, playable, reps, n_jobs, rng):
-            if chunk.obstacle and not chunks:
-                warn_caller(
-                    "numba could not compile these rules, so they run slowly, as Python: "
-                    f"{chunk.obstacle}"
-                )
-            chunks.append(chunk)
-            bar.update(len(chunk.verdicts))
+        share_out(Player(setup, playable).play, receive, seeds, reps, n_jobs)
 
     counts = np.concatenate([chunk.counts for chunk in chunks])
     verdicts = np.concatenate([chunk.verdicts for chunk in chunks])

@@ -5,6 +5,7 @@ import warnings
 from dataclasses import dataclass
 from typing import NamedTuple
 
+import joblib
 import numpy as np
 import pytest
 
@@ -38,8 +39,10 @@ def test_compiled_and_plain_take_the_same_samples(family, sampling, stopping):
     assert_same_samples(family, 0.7, sampling=sampling, stopping=stopping, tolerance=0.1)
 
 
-def test_workers_do_not_change_the_arrays():
-    one, two = (chm.simulate(MEANS, 0.35, reps=8, rng=0, n_jobs=jobs) for jobs in (1, 2))
+@pytest.mark.parametrize("backend", ["loky", "threading", "multiprocessing"])
+def test_workers_do_not_change_the_arrays(backend):
+    with joblib.parallel_config(backend=backend):
+        one, two = (chm.simulate(MEANS, 0.35, reps=8, rng=0, n_jobs=jobs) for jobs in (1, 2))
     assert (one.counts == two.counts).all()
     assert len(np.unique(one.counts, axis=0)) == 8
 

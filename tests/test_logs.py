@@ -35,6 +35,15 @@ def assert_is_the_clean_result(result):
     assert result.p_value == check(CLEAN).p_value
 
 
+@pytest.mark.parametrize("progress", [True, None])
+def test_the_bar_counts_the_rows_of_any_source(progress, capsys):
+    frame = pd.read_csv(DATA / "deliveries.csv")
+    mapping = {depot: rows.late for depot, rows in frame.groupby("depot")}
+    for source in [DATA / "deliveries.csv", frame, mapping]:
+        assert_is_the_clean_result(chm.check(source, LATE, progress=progress))
+        assert ("360 rows" in capsys.readouterr().err) == bool(progress)
+
+
 def zipped(*members):
     with zipfile.ZipFile(buffer := io.BytesIO(), "w", zipfile.ZIP_DEFLATED) as archive:
         for number, content in enumerate(members):

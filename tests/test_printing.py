@@ -31,3 +31,13 @@ def test_printed_estimates_are_faithful_and_short(log, family):
         assert shown_mean == pytest.approx(mean, rel=0.05, abs=0)
         assert math.isclose(shown_high - shown_low, high - low, rel_tol=0.1)
         assert max(map(len, texts)) <= 11
+
+
+def test_a_shortened_table_and_plot_show_each_arms_own_interval():
+    counts = np.random.default_rng(0).permutation(np.arange(20, 120))
+    result = chm.check({f"a{arm}": np.arange(n) < 10 for arm, n in enumerate(counts)}, 0.3)
+    rows = [line.split() for line in str(result).splitlines()[-30:]]
+    drawn = np.array(result.plot().collections[0].get_segments())[:, :, 0]
+    printed = [[float(row[3]), float(row[5])] for row in rows]
+    assert np.allclose(printed, result.intervals[counts >= 90], rtol=0, atol=0.001)
+    assert np.allclose(drawn, result.intervals[counts >= 60])

@@ -1,4 +1,4 @@
-"""What shows only across processes: the disk cache, Ctrl-C, progress bars and a cluster."""
+"""What shows only across processes: the disk cache, Ctrl-C and progress bars."""
 
 import os
 import pty
@@ -8,14 +8,10 @@ import signal
 import subprocess
 import sys
 import termios
-import threading
 import time
 from pathlib import Path
 
-import joblib
 import pytest
-
-import chm
 
 ROOT = Path(__file__).parents[1]
 LONG_RUN = "chm.simulate([0.5, 0.9], 0.5, delta=1e-300, max_samples={}, reps={}, n_jobs={})"
@@ -106,11 +102,12 @@ assert pulls() == [0, 40]
     subprocess.run([sys.executable, "-W", "ignore", "-c", code], cwd=tmp_path, check=True)
 
 
-@pytest.mark.parametrize("jobs", [1, 2])
-def test_ctrl_c_stops_a_run_that_would_take_days(jobs):
+@pytest.mark.parametrize(("jobs", "backend"), [(1, "loky"), (2, "loky"), (2, "threading")])
+def test_ctrl_c_stops_a_run_that_would_take_days(jobs, backend):
     code = f"""
-import signal, chm
+import signal, joblib, chm
 signal.signal(signal.SIGINT, signal.default_int_handler)
+joblib.parallel_config(backend="{backend}")
 {LONG_RUN.format(10, 8, jobs)}
 print("ready", flush=True)
 {LONG_RUN.format(10**12, 4, jobs)}
@@ -152,47 +149,3 @@ def test_a_bar_in_a_notebook(monkeypatch):
     notebook = nbformat.v4.new_notebook(cells=[nbformat.v4.new_code_cell(SLOW_DECISION)])
     nbclient.execute(notebook)
     assert any("6 samples" in output.get("text", "") for output in notebook.cells[0].outputs)
-
-
-def test_a_cluster_gives_the_same_arrays_when_a_worker_is_killed():
-    distributed = pytest.importorskip("distributed")
-    options = {"reps": 1500, "rng": 0, "delta": 1e-3}
-    expected, killed = chm.simulate([0.1, 0.4, 0.7], 0.65, **options), []
-
-    def kill_a_busy_worker(cluster):
-        """Wait until a worker has finished some runs and is in the middle of others."""
-        scheduler, deadline = cluster.scheduler, time.monotonic() + 60
-        while not killed and time.monotonic() < deadline:
-            finished = sum(
-                prefix.state_counts.get("memory", 0)
-                for prefix in list(scheduler.task_prefixes.values())
-            )
-            busy = [worker.pid for worker in list(scheduler.workers.values()) if worker.processing]
-            if finished >= 12 and busy:
-                os.kill(busy[0], signal.SIGKILL)
-                killed.append(busy[0])
-            time.sleep(0.01)
-
-    layout = {
-        "n_workers": 2,
-        "threads_per_worker": 1,
-        "host": "127.0.0.1",
-        "dashboard_address": None,
-    }
-    with distributed.LocalCluster(processes=True, **layout) as cluster, distributed.Client(cluster):
-        killer = threading.Thread(target=kill_a_busy_worker, args=[cluster])
-        killer.start()
-        with joblib.parallel_config(backend="dask"):
-            runs = chm.simulate([0.1, 0.4, 0.7], 0.65, n_jobs=-1, **options)
-        assert killed
-        killer.join()
-    assert (runs.counts == expected.counts).all() and (runs.decisions == expected.decisions).all()
-
-
-def test_the_cluster_example_in_the_book(tmp_path):
-    pytest.importorskip("distributed")
-    page = (ROOT / "nbs/reference/benchmarks.md").read_text()
-    (script := tmp_path / "example.py").write_text(
-        re.search(r"```python\n(.*?)```", page, re.DOTALL)[1]
-    )
-    assert "2,000 runs took" in subprocess.check_output([sys.executable, script], text=True)

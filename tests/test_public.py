@@ -6,6 +6,7 @@ import shlex
 import shutil
 import subprocess
 import sys
+from operator import attrgetter
 from pathlib import Path
 
 import pytest
@@ -15,21 +16,28 @@ from chm._command.main import main
 
 ROOT = Path(__file__).parents[1]
 README = (ROOT / "README.md").read_text("utf-8")
+API = (ROOT / "nbs/reference/api.md").read_text("utf-8")
+# The runners call a rule's methods, so a class's own example shows those.
+MEMBERS = [
+    f"{owner}.{member}"
+    for owner, members in re.findall(r"autoclass:: (\w+)\S*\n +:members: (.*)", API)
+    for member in members.split(", ")
+    if owner not in ("SamplingRule", "StoppingRule", "Run") or member == "verdict_from_claims"
+]
 
 
-@pytest.mark.parametrize("name", ["chm", *chm.__all__])
-def test_docstring_example(name):
-    docstring = getattr(chm, name, chm).__doc__ or ""
+@pytest.mark.parametrize("name", ["chm", *chm.__all__, *MEMBERS])
+def test_docstring_example(name, monkeypatch, tmp_path):
+    monkeypatch.chdir(tmp_path)
+    docstring = (chm if name == "chm" else attrgetter(name)(chm)).__doc__ or ""
     test = doctest.DocTestParser().get_doctest(docstring, {"chm": chm}, name, None, 0)
     assert test.examples, f"{name} needs a docstring with an example"
     assert doctest.DocTestRunner().run(test).failed == 0
 
 
 def test_the_api_page_lists_every_public_name():
-    listed = re.findall(
-        r"\.\. (?:auto\w+|data):: (\w+)", (ROOT / "nbs/reference/api.md").read_text()
-    )
-    assert sorted(listed) == sorted(chm.__all__)
+    listed = re.findall(r"\.\. (?:auto\w+|data):: (\w+)", API)
+    assert sorted(listed) == sorted(chm.__all__) and "Experiment.load" in MEMBERS
 
 
 def test_the_readme_example_prints_what_it_shows(capsys):

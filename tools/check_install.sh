@@ -36,7 +36,7 @@ if [ "$mode" = oldest ]; then
     tests/test_compiled.py tests/test_conditioned_draw.py tests/test_experiment.py \
     tests/test_hard_cases.py tests/test_logs.py tests/test_lower_bound.py tests/test_multivariate.py \
     tests/test_own_stopping.py tests/test_printing.py \
-    tests/test_processes.py::test_a_cluster_gives_the_same_arrays_when_a_worker_is_killed \
+    tests/test_cluster.py --deselect tests/test_cluster.py::test_the_example_in_the_book \
     tests/test_processes.py::test_workers_follow_an_edit_to_a_readers_module
 fi
 echo "The $mode install works."

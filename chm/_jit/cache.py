@@ -79,7 +79,9 @@ def _compile(function: Function, signature: tuple[Any, ...]) -> Function | Excep
         entry.__globals__["_target"] = clone(function, register=True)
         combination = hashlib.sha256(f"{function.__qualname__}{signature}".encode()).hexdigest()
         entry.__qualname__ = f"entry_{version}_{combination[:16]}"
-        dispatcher = numba.njit(cache=bool(version), error_model=OPTIONS["error_model"])(entry)
+        # Without the interpreter's lock, a worker's threads play side by side.
+        options = {"cache": bool(version), "nogil": True, "error_model": OPTIONS["error_model"]}
+        dispatcher = numba.njit(**options)(entry)
         compiled: Function = dispatcher.compile(signature)
         if version and dispatcher.stats.cache_misses:
             _remove_stale(dispatcher.stats.cache_path, version)
