@@ -5,6 +5,8 @@ import re
 from typing import Any
 
 Cell = dict[str, Any]
+DOCSTRING = re.compile(r'(?ms)(?<=:\n)( +)"""(.*?)"""$')
+SECTION = re.compile(r"\n\n +\w+\n +-{4,}\n")
 
 
 def text_of(lines: str | list[str]) -> str:
@@ -36,6 +38,19 @@ def without_asserts(code: str) -> str:
     return "\n".join(kept).strip()
 
 
+def without_reference_sections(code: str) -> str:
+    """Cut each docstring at its first heading, such as Parameters. The API page has the rest."""
+
+    def shorten(docstring: re.Match[str]) -> str:
+        indent, (opening, *rest) = docstring[1], SECTION.split(docstring[2])
+        if not rest:
+            return docstring[0]
+        closing = f"\n{indent}" if "\n" in opening else ""
+        return f'{indent}"""{opening}{closing}"""'
+
+    return DOCSTRING.sub(shorten, code)
+
+
 def ends_in_table(code: str) -> bool:
     match ast.parse(code).body[-1:]:
         case [ast.Expr(ast.Call(ast.Name("Table")))]:
@@ -54,7 +69,7 @@ def split_imports(code: str) -> tuple[str, str]:
 
 
 def gather_imports(cells: list[Cell], header: Cell) -> None:
-    """Move the imports of the code cells that follow `header` into it, behind one fold."""
+    """Move the imports of the code cells that follow `header` into it, to be folded as one."""
     imports = []
     for cell in cells[cells.index(header) + 1 :]:
         if cell["cell_type"] != "code":
@@ -62,7 +77,6 @@ def gather_imports(cells: list[Cell], header: Cell) -> None:
         opening, cell["source"] = split_imports(cell["source"])
         imports.append(opening)
     header["source"] = "\n\n".join(filter(None, imports))
-    fold(header, "the imports")
 
 
 def solution_dropdown(cell: Cell) -> Cell:

@@ -36,8 +36,12 @@ def present(cell: Cell, directives: dict[str, str]) -> Cell:
     if caption := directives.get("fig-cap"):
         metadata["mystnb"]["figure"] = {"caption": caption}
         metadata["mystnb"]["image"] = {"alt": re.sub(r"[$\\]", "", caption)}
+    if "export" in directives:
+        cell["source"] = book_cells.without_reference_sections(code)
     if not code:
         metadata["tags"] = ["remove-input" if cell["outputs"] else "remove-cell"]
+    elif not book_cells.split_imports(code)[1]:
+        fold(cell, "the imports")
     elif caption and "\n" in code:
         fold(cell, "the plotting code")
     elif book_cells.ends_in_table(code):

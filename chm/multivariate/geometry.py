@@ -13,9 +13,10 @@ import numpy as np
 
 from .._numerics.special import Floats, Ints
 
+# %% ../../nbs/further/multivariate/geometry.ipynb #beaa6753
 FLAT = 1e-10  # Directions that differ by less than this are the same to us.
 
-# %% ../../nbs/further/multivariate/geometry.ipynb #beaa6753
+
 def nearest_mix(points: Floats) -> Floats:
     """The weights of the point of the hull that is nearest to the origin."""
     from scipy.optimize import nnls  # Slow to import, and one dimension never needs it.
