@@ -7,6 +7,7 @@ __all__ = ['spread']
 
 # %% ../nbs/machinery/batches.ipynb #3bf4f181
 import copy
+import math
 from collections import Counter
 from collections.abc import Iterator
 
@@ -20,10 +21,13 @@ from .rules import Strategy
 
 _REHEARSALS = 5
 _MOST_PICKS = 10_000  # Large batches get fewer rehearsals.
+_SPARE_NATS = 3.0  # Real outcomes may fall short of imagined ones.
 
 
 def _rehearse(real: Strategy, question: Question, size: int, rng: Generator) -> Iterator[int]:
-    strategy = copy.deepcopy(real)
+    strategy, problem = copy.deepcopy(real), question.problem
+    ample = math.log(problem.n_arms) - math.log(problem.delta) + _SPARE_NATS
+    even_share = size / np.maximum(problem.n_arms - real.run.n_cleared, 1)
     imagined: dict[int, Floats] = {}
     for _ in range(size):
         yield (arm := strategy.next_arm(rng))
@@ -31,7 +35,9 @@ def _rehearse(real: Strategy, question: Question, size: int, rng: Generator) -> 
             imagined[arm] = np.array([question.imagined_mean(real.run, arm, rng)])
         strategy.run.record(arm, Summary.of(imagined[arm]))
         strategy.stopping.update(strategy.stopping_state, strategy.run, arm, imagined[arm])
-        strategy.run.cleared[:, arm] = real.run.cleared[:, arm]
+        given = strategy.run.counts[arm] - real.run.counts[arm]
+        set_aside = (strategy.run.support[:, arm] >= ample) & (given >= 2 * even_share)
+        strategy.run.cleared[:, arm] = real.run.cleared[:, arm] | set_aside
         strategy.run.settled[:] = real.run.settled
         strategy.sampling.update(strategy.sampling_state, strategy.run, arm)
 
