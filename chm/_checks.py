@@ -7,6 +7,7 @@ __all__ = ['shown', 'native', 'number', 'positive', 'whole', 'error_rate', 'ends
            'store', 'generator', 'plug_in']
 
 # %% ../nbs/machinery/checks.ipynb #993e66f8
+import copy
 import math
 import numbers
 import reprlib
@@ -109,6 +110,8 @@ def store(instance: object, **fields: object) -> None:
 
 
 def generator(rng: Any) -> np.random.Generator:
+    if isinstance(rng, np.random.SeedSequence):
+        rng = copy.deepcopy(rng)  # Spawning would change it, and the next call would differ.
     try:
         return np.random.default_rng(rng)
     except (TypeError, ValueError) as error:

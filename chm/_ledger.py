@@ -120,6 +120,8 @@ class Ledger:
             sentences.append("chm has no proof that this stopping rule keeps to that error rate.")
         if self.warned:
             sentences.append("Caution: the data contradict the family, so this may be wrong.")
+        bearing = question.bearing(run)
+        bearing[list(found.witnesses)] = math.inf
         return Result(
             decision,
             labels,
@@ -130,5 +132,6 @@ class Ledger:
             found.mixture,
             tuple(sentences),
             question,
+            bearing,
             partial(_intervals, question, [self._data(arm) for arm in range(len(labels))]),
         )

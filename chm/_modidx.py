@@ -505,7 +505,7 @@ d = { 'settings': {'doc_baseurl': '/chm', 'doc_host': 'https://chm.github.io', '
                              'chm.problem.is_feasible': ('theory/problem.html#is_feasible', 'chm/problem.py')},
             'chm.result': { 'chm.result.Result': ('machinery/result.html#result', 'chm/result.py'),
                             'chm.result.Result.__bool__': ('machinery/result.html#result.__bool__', 'chm/result.py'),
-                            'chm.result.Result._busiest': ('machinery/result.html#result._busiest', 'chm/result.py'),
+                            'chm.result.Result._foremost': ('machinery/result.html#result._foremost', 'chm/result.py'),
                             'chm.result.Result._table': ('machinery/result.html#result._table', 'chm/result.py'),
                             'chm.result.Result.intervals': ('machinery/result.html#result.intervals', 'chm/result.py'),
                             'chm.result.Result.joint_intervals': ('machinery/result.html#result.joint_intervals', 'chm/result.py'),

@@ -129,6 +129,8 @@ def _starter(setup: Setup, arms: Arms) -> tuple[Starter, str | None]:
 
 def _first_complaint(message: str) -> str:
     """The innermost line of numba's nested report that says what it could not do."""
+    if re.search(r"No definition for lowering .*\)\.\w+ = ", message):
+        return "attributes are read-only there; keep what changes in arrays that start() returns"
     lines = [line.strip() for line in message.splitlines()]
     clues = (
         "Untyped global",

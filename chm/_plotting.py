@@ -15,7 +15,7 @@ import numpy as np
 from matplotlib.axes import Axes
 
 from ._numerics.special import Floats, Ints
-from ._tables import plain
+from ._tables import MOST_DRAWN, plain
 
 
 def figure(panels: int = 1, height: float = 3.3, **options: Any) -> Any:
@@ -34,13 +34,13 @@ def _name_ticks(axis: Any, labels: Sequence[object]) -> None:
     texts = [
         text if len(text) <= 48 else f"{text[:28]}…{text[-18:]}" for text in map(plain, labels)
     ]
-    step = math.ceil(len(texts) / 60)
+    step = math.ceil(len(texts) / MOST_DRAWN)
     axis.set_ticks(range(0, len(texts), step), texts[::step], parse_math=False, usetex=False)
 
 
 def _rows(labels: Sequence[object], ax: Axes | None) -> Axes:
     """Axes with one row for each label, the first at the top."""
-    axes: Axes = ax or figure(height=1.5 + 0.25 * min(len(labels), 60))
+    axes: Axes = ax or figure(height=1.5 + 0.25 * min(len(labels), MOST_DRAWN))
     _name_ticks(axes.yaxis, labels)
     axes.set_ylim(len(labels) - 0.5, -0.5)
     return axes

@@ -80,6 +80,10 @@ class Question(ABC):
         """The names of an outcome's parts, if it has several."""
         return []
 
+    def bearing(self, run: Run) -> Floats:
+        """A score for each arm: higher if it bears more on the answer."""
+        return run.counts.astype(float)
+
     def misfit(self, data: Summary, outcomes: Floats) -> str | None:
         return misfit(self.problem.family, data, outcomes, self.problem.n_arms)
 

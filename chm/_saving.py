@@ -83,7 +83,7 @@ def _restored(label: Any) -> Any:
 
 
 def _describe(part: Any) -> Any:
-    if part is None or isinstance(part, int | float | tuple):
+    if part is None or isinstance(part, int | float | str | tuple):
         return part
     if _PARTS.get(type(part).__name__) is not type(part):
         return {"own": getattr(part, "__qualname__", type(part).__qualname__)}

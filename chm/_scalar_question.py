@@ -17,6 +17,7 @@ from . import _checks, _wording
 from ._family import Summary
 from ._numerics.special import Floats
 from ._question import Findings, Question
+from ._tables import MOST_DRAWN, cut_title
 from .bounds.interval import oracle
 from .families import ExponentialFamily
 from .problem import HIGH, LOW, Interval, direction, is_feasible
@@ -137,6 +138,16 @@ class ScalarQuestion(Question):
         sentences = _wording.feasible(run, labels, witnesses, mixture.tolist())
         return Findings(sentences, tuple(dict.fromkeys(witnesses.values())), mixture)
 
+    def bearing(self, run: Run) -> Floats:
+        """Minus the arm's best place among the suspects for either claim."""
+        places = np.full(self.problem.n_arms, math.inf)
+        for claim in (LOW, HIGH):
+            if math.isfinite(self.problem.claim_levels[claim]):
+                keys = run.cleared[claim], run.counts == 0, -run.support[claim]
+                order = np.lexsort([-direction(claim) * run.means, *keys[::-1]])
+                places = np.minimum(places, order.argsort())
+        return -places
+
     def interval(self, data: Summary, outcomes: Floats, among: int | None) -> tuple[float, float]:
         log_bar = math.log(2 * (among or 1)) - math.log(self.problem.delta)
         return confidence_interval(self.problem.family, data, outcomes, log_bar)
@@ -147,7 +158,9 @@ class ScalarQuestion(Question):
     def plot_result(self, result: Any, ax: Any) -> Any:
         from chm._plotting import plot_intervals
 
-        (shown, intervals), (high, low) = result._busiest(60), self.problem.clearing_levels
+        shown, intervals = result._foremost(MOST_DRAWN)
+        high, low = self.problem.clearing_levels
         labels = [f"{result.arms[arm]} (n = {result.counts[arm]:,})" for arm in shown]
         title = f"{result.decision.capitalize()}, with {self.estimate_headings()[1]}s"
+        title += cut_title(len(shown), len(result.arms))
         return plot_intervals(labels, result.means[shown], intervals, (low, high), title, ax)

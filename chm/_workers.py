@@ -44,7 +44,7 @@ class Recall:
         if dask and isinstance(client, dask.Client):
             self.event = dask.Event(client=client)
         self.last_look: float | None = None
-        self.was_set = False
+        self.was_set, self.looks_lost = False, 0
 
     def heard(self) -> bool:
         now = time.perf_counter()
@@ -52,8 +52,12 @@ class Recall:
             self.last_look = now
         elif now - self.last_look > 0.25 and not self.was_set:
             self.last_look = now
-            with contextlib.suppress(Exception):  # A lost message must not fail the runs.
-                self.was_set = self.event.is_set()
+            try:
+                self.was_set, self.looks_lost = self.event.is_set(), 0
+            except Exception:  # Forgive a lost message, but not a scheduler that has gone.
+                self.looks_lost += 1
+                if self.looks_lost >= 3:
+                    raise
         return self.was_set
 
 # %% ../nbs/machinery/workers.ipynb #45e11102

@@ -14,7 +14,7 @@ from typing import TYPE_CHECKING, Any
 from . import _checks
 from ._numerics.special import Floats
 from ._posing import by_row, labelled, pose
-from ._tables import Printable, Table, figures, plain
+from ._tables import MOST_DRAWN, Printable, Table, cut_note, cut_title, figures, highest, plain
 from .bounds.game import evidence_needed
 from .rules import FEASIBLE
 
@@ -67,9 +67,10 @@ class LowerBound(Printable):
         """
         from chm._plotting import plot_shares
 
-        return plot_shares(
-            self._labels, self.weights, f"T* = {figures(self.characteristic_time)}", ax
-        )
+        shown = highest(self.weights, MOST_DRAWN)
+        title = f"T* = {figures(self.characteristic_time)}"
+        title += cut_title(len(shown), len(self.weights))
+        return plot_shares([self._labels[arm] for arm in shown], self.weights[shown], title, ax)
 
     def _table(self) -> Table:
         sentences = [f"The target is {'feasible' if self.feasible else 'infeasible'}."]
@@ -84,8 +85,10 @@ class LowerBound(Printable):
                 f"T* = {time}: at a 5% error rate, any method needs {floor} samples or "
                 "more on average."
             )
-        shares = zip(self._labels, self.weights, strict=True)
-        return Table(["arm", "best share"], [[plain(a), f"{w:.1%}"] for a, w in shares], sentences)
+        shown = highest(self.weights)
+        rows = [[plain(self._labels[arm]), f"{self.weights[arm]:.1%}"] for arm in shown]
+        sentences += cut_note(len(shown), len(self.weights), "with the largest shares")
+        return Table(["arm", "best share"], rows, sentences)
 
 # %% ../nbs/machinery/floor.ipynb #d3c2fa60
 def lower_bound(means: Any, target: Any, *, family: Any = None) -> LowerBound:

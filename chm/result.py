@@ -15,13 +15,11 @@ from typing import TYPE_CHECKING, Any, NoReturn
 import numpy as np
 
 from ._numerics.special import Floats, Ints
-from ._tables import Printable, Table, aligned, plain
+from ._tables import MOST_ROWS, Printable, Table, aligned, cut_note, highest, plain
 from .problem import Decision
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
-
-_MOST_ROWS = 30
 
 # %% ../nbs/machinery/result.ipynb #672b5849
 @dataclass(frozen=True, eq=False, repr=False)
@@ -64,6 +62,7 @@ class Result(Printable):
     mixture: Floats | None
     _sentences: tuple[str, ...]
     _question: Any
+    _bearing: Floats  # Ranks the arms, for a table or a plot that cannot show them all.
     _find_intervals: Callable[[Iterable[int], int | None], Floats]
 
     @property
@@ -118,15 +117,15 @@ class Result(Printable):
     def __bool__(self) -> NoReturn:
         raise TypeError('a Result is neither true nor false; test result.decision == "feasible"')
 
-    def _busiest(self, most: int) -> tuple[Ints, Floats]:
-        """The positions of the most-sampled arms, in their own order, and their intervals."""
-        shown = np.sort(np.argsort(-self.counts, kind="stable")[:most])
+    def _foremost(self, most: int) -> tuple[Ints, Floats]:
+        """The positions of the arms that bear most on the answer, and their intervals."""
+        shown = highest(self._bearing, most)
         if len(shown) == len(self.arms):
             return shown, self.intervals
         return shown, self._find_intervals(shown.tolist(), None)
 
-    def _table(self, most_rows: int = _MOST_ROWS) -> Table:
-        (shown, intervals), names = self._busiest(most_rows), self._question.coordinates()
+    def _table(self, most_rows: int = MOST_ROWS) -> Table:
+        (shown, intervals), names = self._foremost(most_rows), self._question.coordinates()
         estimates = iter(_estimates(self.means[shown], intervals))
         rows = []
         for arm in shown:
@@ -136,11 +135,8 @@ class Result(Printable):
             for name in names:
                 rows.append([*start, name, *next(estimates)])
                 start = ["", ""]
-        sentences = list(self._sentences)
-        if len(shown) < len(self.arms):
-            sentences.append(
-                f"The {len(shown)} most-sampled arms of {len(self.arms):,} are listed."
-            )
+        cut = cut_note(len(shown), len(self.arms), "that bear most on the answer")
+        sentences = [*self._sentences, *cut]
         return Table(["arm", "samples", *self._question.estimate_headings()], rows, sentences)
 
 

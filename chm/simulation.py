@@ -22,7 +22,7 @@ from ._playing import Arms, Played, Player
 from ._posing import Setup, by_row, labelled, pose
 from ._progress import progress_bar, ticking
 from ._question import Question
-from ._tables import Printable, Table, figures, plain
+from ._tables import Printable, Table, cut_note, figures, highest, plain
 from ._workers import share_out
 from .rules import GO_ON, SamplingRule, StoppingRule
 
@@ -74,14 +74,16 @@ class Simulation(Printable):
 
     def _table(self) -> Table:
         times = self.stopping_times
-        median, high, highest = (f"{q:,.0f}" for q in np.quantile(times, [0.5, 0.9, 0.99]))
+        median, p90, p99 = (f"{q:,.0f}" for q in np.quantile(times, [0.5, 0.9, 0.99]))
         sentences = [
             f"{len(times):,} runs took {figures(times.mean())} samples on average "
-            f"(median {median}, 90th percentile {high}, 99th {highest}).",
+            f"(median {median}, 90th percentile {p90}, 99th {p99}).",
             f"Wrong answers: {self.error_rate:.1%}. Undecided: {self.undecided_rate:.1%}.",
         ]
-        used = zip(self._labels, self.counts.mean(axis=0), strict=True)
-        return Table(["arm", "mean samples"], [[plain(a), f"{n:,.1f}"] for a, n in used], sentences)
+        used = self.counts.mean(axis=0)
+        rows = [[plain(self._labels[arm]), f"{used[arm]:,.1f}"] for arm in highest(used)]
+        sentences += cut_note(len(rows), len(used), "most sampled")
+        return Table(["arm", "mean samples"], rows, sentences)
 
 # %% ../nbs/machinery/simulation.ipynb #2e237243
 def _known_arms(
@@ -132,7 +134,8 @@ def simulate(
     n_jobs : int
         The number of joblib workers; -1 means all. A seed gives the same arrays for any number.
     target, delta, family, sampling, stopping, tolerance, max_samples, rng, progress
-        As for `decide`.
+        As for `decide`. A Generator serves only to spawn a seed for each run, so each call with it
+        plays new runs, whatever its state. To repeat a job, give a seed.
 
     Returns
     -------

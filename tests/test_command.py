@@ -33,6 +33,13 @@ def test_examples_are_shown_and_work(run, capsys, command, example):
     assert (status, err) == (0, "") and "samples" in out
 
 
+def test_the_answer_is_repeated_below_a_long_table(run):
+    rows = [f"depot {arm},{int(arm == 7)}" for arm in range(50) for _ in range(20)]
+    Path("many.csv").write_text("\n".join(["arm,outcome", *rows]))
+    answer, table, again = run("check many.csv --above 0.3")[1].strip().split("\n\n")
+    assert answer == again and "depot 7" in answer and len(table.splitlines()) == 51
+
+
 def test_json(run):
     _, out, _ = run(
         "check deliveries.csv --above 0.5 --all-arms Oslo,Leeds,Porto,Zürich --next 50 --json"

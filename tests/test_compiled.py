@@ -47,6 +47,12 @@ def test_workers_do_not_change_the_arrays(backend):
     assert len(np.unique(one.counts, axis=0)) == 8
 
 
+def test_a_seed_sequence_repeats_like_a_seed():
+    seed = np.random.SeedSequence(5)
+    runs = [chm.simulate(MEANS, 0.35, reps=8, rng=rng).counts for rng in (seed, seed, 5)]
+    assert (runs[0] == runs[1]).all() and (runs[0] == runs[2]).all()
+
+
 class Memory(NamedTuple):
     update: np.ndarray  # Fields may share a name with the package's methods.
 
@@ -124,10 +130,23 @@ class KeepsAList(chm.SamplingRule):
         return (len(state) - 1) % 4
 
 
-def test_a_rule_that_cannot_compile_runs_with_one_warning():
+class CountsOnItself(chm.SamplingRule):
+    def __init__(self):
+        self.turn = -1
+
+    def choose(self, state, run, rng):
+        self.turn += 1
+        return self.turn % 4
+
+
+@pytest.mark.parametrize(
+    ("rule", "cause"), [(KeepsAList(), "a list cannot"), (CountsOnItself(), "read-only")]
+)
+def test_a_rule_that_cannot_compile_runs_with_one_warning(rule, cause):
     with warnings.catch_warnings(record=True, action="always") as caught:
-        slow = chm.simulate(MEANS, 0.35, sampling=KeepsAList(), reps=5, rng=0)
-    assert ["could not compile" in str(warning.message) for warning in caught] == [True]
+        slow = chm.simulate(MEANS, 0.35, sampling=rule, reps=5, rng=0)
+    (message,) = (str(warning.message) for warning in caught)
+    assert "could not compile" in message and cause in message
     assert (
         slow.counts == chm.simulate(MEANS, 0.35, sampling=chm.RoundRobin(), reps=5, rng=0).counts
     ).all()

@@ -14,6 +14,8 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 import chm
+from chm import _saving
+from chm._family import Family
 
 DATA = Path(__file__).parent / "data"
 LABELS = ["north", 1, ("line", datetime.date(2026, 1, 5)), None]
@@ -75,6 +77,13 @@ def test_resuming_equals_not_stopping(options, bits, tmp_path):
     resumed.save(tmp_path / "run.json")
     assert (tmp_path / "run.json").read_text() == (tmp_path / "whole.json").read_text()
     assert (str(resumed), resumed.result().p_value) == (str(whole), whole.result().p_value)
+
+
+def test_every_public_family_and_rule_can_be_saved():
+    classes = [item for name in chm.__all__ if isinstance(item := getattr(chm, name), type)]
+    kinds = {Family, chm.SamplingRule, chm.StoppingRule}
+    parts = {cls.__name__ for cls in classes if kinds & set(cls.__mro__[1:])}
+    assert {"Bernoulli", "APT", "Box"} <= parts <= set(_saving._PARTS)
 
 
 def test_a_version_1_file_opens_whole():

@@ -37,7 +37,41 @@ def test_a_shortened_table_and_plot_show_each_arms_own_interval():
     counts = np.random.default_rng(0).permutation(np.arange(20, 120))
     result = chm.check({f"a{arm}": np.arange(n) < 10 for arm, n in enumerate(counts)}, 0.3)
     rows = [line.split() for line in str(result).splitlines()[-30:]]
-    drawn = np.array(result.plot().collections[0].get_segments())[:, :, 0]
+    drawn = np.array((ax := result.plot()).collections[0].get_segments())[:, :, 0]
     printed = [[float(row[3]), float(row[5])] for row in rows]
-    assert np.allclose(printed, result.intervals[counts >= 90], rtol=0, atol=0.001)
-    assert np.allclose(drawn, result.intervals[counts >= 60])
+    listed = [result.arms.index(row[0]) for row in rows]
+    assert np.allclose(printed, result.intervals[listed], rtol=0, atol=0.001)
+    labelled = [result.arms.index(tick.get_text().split()[0]) for tick in ax.get_yticklabels()]
+    assert len(drawn) == 60 and np.allclose(drawn, result.intervals[labelled])
+    assert "60 of 100 arms" in ax.get_title() and "Of 100 arms, the 30" in str(result)
+
+
+@pytest.mark.parametrize(
+    ("target", "odd", "decision"),
+    [
+        (chm.above(0.6), {"high": 40}, "feasible"),
+        (chm.above(0.6), {"high": 27}, "undecided"),
+        (chm.above(0.99), {"high": 27}, "infeasible"),
+        (0.5, {"high": 40, "also high": 38, "low": 0, "also low": 2}, "feasible"),
+    ],
+)
+def test_a_shortened_result_shows_the_arms_that_matter(target, odd, decision):
+    successes = dict.fromkeys(range(200), 20) | odd
+    result = chm.check({arm: np.arange(40) < n for arm, n in successes.items()}, target)
+    ticks = [tick.get_text() for tick in result.plot().get_yticklabels()]
+    assert result.decision == decision
+    assert all(f"\n{arm} " in str(result) and f"{arm} (n = 40)" in ticks for arm in odd)
+
+
+def test_a_shortened_result_shows_an_arm_that_is_open_for_want_of_data():
+    log = {arm: [0] * 60 for arm in range(100)} | {"new": []}
+    assert str(chm.check(log, chm.above(0.3))).splitlines()[-1].startswith("new ")
+
+
+def test_a_shortened_floor_and_simulation_show_the_busiest_arm():
+    means = dict.fromkeys(range(200), 0.1) | {"busy": 0.6}
+    bound = chm.lower_bound(means, chm.above(0.3))
+    assert bound.plot().get_yticklabels()[-1].get_text() == "busy"
+    for shown in [bound, chm.simulate(means, chm.above(0.3), reps=5, rng=0)]:
+        lines = str(shown).splitlines()
+        assert len(lines) < 40 and lines[-1].startswith("busy") and "Of 201 arms" in str(shown)

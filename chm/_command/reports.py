@@ -17,7 +17,7 @@ import chm
 from .. import _checks
 from .._batches import spread
 from . import arguments
-from .._tables import Table
+from .._tables import MOST_ROWS, Table, cut_note, highest
 from ..checking import read_ledger
 
 _MOST_NEXT = 100_000
@@ -76,6 +76,8 @@ def _check(options: argparse.Namespace) -> Report:
             )
         rows = [[result.arms[arm], number] for arm, number in picks.most_common()]
         text += f"\n\n{Table(['arm', 'next'], rows, [lead])}"
+    if len(result.arms) > MOST_ROWS:  # The answer has scrolled off the screen.
+        text += "\n".join(["", "", *result._sentences])
     return Report(text, fields, result, int(options.expect not in (None, result.decision)))
 
 # %% ../../nbs/machinery/command/reports.ipynb #65b776a7
@@ -131,10 +133,9 @@ def _plan(options: argparse.Namespace) -> Report:
                 f"{runs['undecided_rate']:.0%} of them were cut short, so these figures "
                 "are too low."
             )
-    rows = [
-        [n, str(m), f"{w:.1%}"]
-        for n, (m, w) in enumerate(zip(means, bound.weights, strict=True), 1)
-    ]
+    shown = highest(bound.weights).tolist()
+    rows = [[arm + 1, str(means[arm]), f"{bound.weights[arm]:.1%}"] for arm in shown]
+    lines += cut_note(len(shown), len(means), "with the largest shares")
     return Report(repr(Table(["arm", "mean", "best share"], rows, lines)), fields, bound)
 
 

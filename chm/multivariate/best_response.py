@@ -17,7 +17,7 @@ from .._numerics.special import Floats
 from .alternatives import closest_alternative
 from .geometry import holds_origin
 from .stopping import SpaceProblem, averages, reduced_counts
-from ..rules import Run
+from ..rules import Run, SamplingRule
 from ..sampling.exploration import tracking_quota
 
 # %% ../../nbs/further/multivariate/best_response.ipynb #a02a5a4b
@@ -34,7 +34,7 @@ def draw_arm(chances: Floats, rng: Generator) -> int:
 
 
 @dataclass(frozen=True)
-class BestResponse:
+class BestResponse(SamplingRule):
     """The default sampling rule in several dimensions: sample against the closest alternative.
 
     Examples

@@ -14,11 +14,11 @@ from numpy.random import Generator
 
 from .._numerics.special import Floats
 from ..problem import HIGH, LOW
-from ..rules import Run
+from ..rules import Run, SamplingRule
 
 
 @dataclass(frozen=True)
-class APT:
+class APT(SamplingRule):
     """Locatelli, Gutzeit and Carpentier's rule for thresholding, run without a horizon.
 
     Examples

@@ -19,7 +19,7 @@ from .._numerics.special import Ints, safe_log
 from .._numerics.tails import log_mills
 from .._numerics.tournament import Tournament
 from ..problem import HIGH, LOW, direction
-from ..rules import Run
+from ..rules import Run, SamplingRule
 from .exploration import least_sampled, quota
 from ..stopping.mixture import LevelTest, level_test
 
@@ -61,7 +61,7 @@ class Ranking(NamedTuple):
 
 
 @dataclass(frozen=True)
-class IndexRule(_pairing.WithPrior):
+class IndexRule(_pairing.WithPrior, SamplingRule):
     """The default sampling rule: work on the weaker claim, with the most promising arm.
 
     Parameters

@@ -16,7 +16,7 @@ from .. import _pairing
 from .._numerics.special import Floats
 from ..families import ExponentialFamily
 from ..problem import HIGH, LOW, direction
-from ..rules import Run
+from ..rules import Run, SamplingRule
 from .exploration import best_in_question
 
 # %% ../../nbs/further/lucb.ipynb #42b67414
@@ -38,7 +38,7 @@ def confidence_bound(
 
 # %% ../../nbs/further/lucb.ipynb #892a0830
 @dataclass(frozen=True)
-class LUCB:
+class LUCB(SamplingRule):
     """Alternate between the least lower confidence bound and the greatest upper one.
 
     Examples

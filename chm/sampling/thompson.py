@@ -14,7 +14,7 @@ from .. import _pairing
 from .._numerics.special import Floats
 from ..bounds.interval import split_extremes
 from ..problem import HIGH, LOW, direction
-from ..rules import Run
+from ..rules import Run, SamplingRule
 from .conditioned import Conditioned, conditioned, draw_feasible
 from .exploration import best_in_question, neglected_arm
 
@@ -35,7 +35,7 @@ def extreme_arm(run: Run, theta: Floats, claim: int) -> int:
 
 # %% ../../nbs/theory/thompson.ipynb #8433a57e
 @dataclass(frozen=True)
-class ThompsonCHM(_pairing.WithPrior):
+class ThompsonCHM(_pairing.WithPrior, SamplingRule):
     """Qiao and Tewari's sampling rule: Thompson sampling, given that the target is feasible.
 
     Parameters

@@ -17,7 +17,7 @@ from .. import _checks, _pairing
 from .._numerics.special import Flags, Floats, Ints
 from ..bounds.game import denial_cost
 from ..problem import HIGH, LOW
-from ..rules import Run
+from ..rules import Run, StoppingRule
 
 # %% ../../nbs/theory/box.ipynb #5d137ee8
 def statistic(run: Run, arm: int, level: float, side: int) -> float:
@@ -47,7 +47,7 @@ class Sureness(NamedTuple):
 
 
 @dataclass(frozen=True)
-class Box:
+class Box(StoppingRule):
     """The paper's stopping rule: stop when the arms' confidence intervals fix the answer.
 
     Parameters

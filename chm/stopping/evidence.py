@@ -15,7 +15,7 @@ import numpy as np
 from .. import _pairing
 from .._numerics.special import Floats, log_add, log_subtract, safe_log
 from ..problem import HIGH, LOW
-from ..rules import MOST_NATS, Run
+from ..rules import MOST_NATS, Run, StoppingRule
 from .mixture import LevelTest, level_test
 
 # %% ../../nbs/further/evidence.ipynb #b61b51f8
@@ -65,7 +65,7 @@ class Books(NamedTuple):
 
 # %% ../../nbs/further/evidence.ipynb #4d4fa4e4
 @dataclass(frozen=True)
-class Evidence(_pairing.WithPrior):
+class Evidence(_pairing.WithPrior, StoppingRule):
     """The default stopping rule: anytime-valid evidence, pooled over the arms.
 
     Parameters
