@@ -22,6 +22,7 @@ from .rules import Strategy
 _REHEARSALS = 5
 _MOST_PICKS = 10_000  # Large batches get fewer rehearsals.
 _SPARE_NATS = 3.0  # Real outcomes may fall short of imagined ones.
+_MOST_GROWTH = 8
 
 
 def _rehearse(real: Strategy, question: Question, size: int, rng: Generator) -> Iterator[int]:
@@ -36,7 +37,9 @@ def _rehearse(real: Strategy, question: Question, size: int, rng: Generator) -> 
         strategy.run.record(arm, Summary.of(imagined[arm]))
         strategy.stopping.update(strategy.stopping_state, strategy.run, arm, imagined[arm])
         given = strategy.run.counts[arm] - real.run.counts[arm]
-        set_aside = (strategy.run.support[:, arm] >= ample) & (given >= 2 * even_share)
+        outgrown = given >= _MOST_GROWTH * real.run.counts[arm]
+        enough = outgrown | (strategy.run.support[:, arm] >= ample)
+        set_aside = enough & (given >= 2 * even_share)
         strategy.run.cleared[:, arm] = real.run.cleared[:, arm] | set_aside
         strategy.run.settled[:] = real.run.settled
         strategy.sampling.update(strategy.sampling_state, strategy.run, arm)
