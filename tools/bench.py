@@ -140,7 +140,7 @@ def simulation() -> Iterator[Row]:
     def job(workers: int) -> Cost:
         return round_cost(MEANS, 0.65, delta=0.01, reps=3000, n_jobs=workers, **PAPER)
 
-    yield "Speed of 2 workers ÷ 1 worker", f"{ratio(job(1), job(2), 5):.2f}", "≥ 1.6"
+    yield "Speed of 2 workers ÷ 1 worker", f"{ratio(job(1), job(2)):.2f}", "≥ 1.6"
 
 
 def experiments() -> Iterator[Row]:
