@@ -42,6 +42,10 @@ def scalar_problem(
     return Problem(family, n_arms, delta, tolerance, (wide_high, wide_low), (high, low), centre)
 
 
+def _tested_claims(problem: Problem) -> list[int]:
+    return [claim for claim in (LOW, HIGH) if math.isfinite(problem.claim_levels[claim])]
+
+
 def _witness(run: Run, claim: int) -> int:
     """The arm with most support, or if the stopping rule reports none, the extreme average."""
     scores = run.support[claim] if run.support[claim].any() else direction(claim) * run.means
@@ -132,8 +136,7 @@ class ScalarQuestion(Question):
             return Findings(_wording.infeasible(run))
         if verdict != FEASIBLE:
             return Findings(_wording.undecided(run, labels))
-        claims = [c for c in (LOW, HIGH) if math.isfinite(self.problem.claim_levels[c])]
-        witnesses = {claim: _witness(run, claim) for claim in claims}
+        witnesses = {claim: _witness(run, claim) for claim in _tested_claims(self.problem)}
         mixture = _mixture(run, witnesses)
         sentences = _wording.feasible(run, labels, witnesses, mixture.tolist())
         return Findings(sentences, tuple(dict.fromkeys(witnesses.values())), mixture)
@@ -141,11 +144,11 @@ class ScalarQuestion(Question):
     def bearing(self, run: Run) -> Floats:
         """Minus the arm's best place among the suspects for either claim."""
         places = np.full(self.problem.n_arms, math.inf)
-        for claim in (LOW, HIGH):
-            if math.isfinite(self.problem.claim_levels[claim]):
-                keys = run.cleared[claim], run.counts == 0, -run.support[claim]
-                order = np.lexsort([-direction(claim) * run.means, *keys[::-1]])
-                places = np.minimum(places, order.argsort())
+        for claim in _tested_claims(self.problem):
+            # The last key counts most: uncleared arms lead, then sampled ones, by their support.
+            averages = -direction(claim) * run.means
+            keys = averages, -run.support[claim], run.counts == 0, run.cleared[claim]
+            places = np.minimum(places, np.lexsort(keys).argsort())
         return -places
 
     def interval(self, data: Summary, outcomes: Floats, among: int | None) -> tuple[float, float]:
